@@ -12,9 +12,9 @@ from benchmarks import peers
 from benchmarks.tables import POLLS, against, coins, figure, load, show
 from hedgerow.backtest import backtest
 from hedgerow.kinds import open_session, parse_settings
-from hedgerow.kinds.messages import Offer, Report
-from hedgerow.kinds.state import Decision
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions.messages import Offer, Report
+from hedgerow.sessions.state import Decision
 
 SEEDS = range(10)
 ROUNDS = 20_000

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from hedgerow.kinds.warm_up import warm_up
+from hedgerow.warm_up import warm_up
 from hedgerow_client import Client
 from tests.support.api import Remote
 from tests.support.local import compiled

@@ -92,7 +92,7 @@ def _compile() -> None:
     # Where SciPy is installed Numba would import it, for a fifth of the start, and never use it.
     sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
     # Imported late, so that the store loads its data meanwhile.
-    from hedgerow.kinds.warm_up import warm_up
+    from hedgerow.warm_up import warm_up
 
     warm_up()
 

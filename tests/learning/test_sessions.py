@@ -7,9 +7,9 @@ import pytest
 
 from hedgerow.backtest import backtest
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import views
-from hedgerow.kinds.history import CAPACITY, History
-from hedgerow.kinds.messages import Round
+from hedgerow.sessions import views
+from hedgerow.sessions.history import CAPACITY, History
+from hedgerow.sessions.messages import Round
 from hedgerow.store import codec
 from tests.support import api
 from tests.support.local import Local, compiled, signs

@@ -13,8 +13,9 @@ from hedgerow.cli import main
 # Each part may import only from those before it.
 LAYERS = [
     {"errors", "files", "ids", "logs", "metrics", "processes", "web", "learning"},
-    {"config", "kinds", "demo"},
-    {"store", "backtest"},
+    {"config", "sessions", "demo"},
+    {"kinds"},
+    {"store", "backtest", "warm_up"},
     {"api"},
     {"server"},
     {"cli"},

@@ -5,8 +5,9 @@ import sys
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from hedgerow.kinds import open_session, parse_settings, views
-from hedgerow.kinds.messages import Offer, Report
+from hedgerow.kinds import open_session, parse_settings
+from hedgerow.sessions import views
+from hedgerow.sessions.messages import Offer, Report
 
 
 class Local:

@@ -25,7 +25,7 @@ from hedgerow.api.gate import Call
 from hedgerow.api.problems import Problem
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import KINDS
-from hedgerow.kinds.fields import ID_PATTERN, validated
+from hedgerow.sessions.fields import ID_PATTERN, validated
 
 LARGE_BODY = 64 << 10  # is parsed in a thread
 

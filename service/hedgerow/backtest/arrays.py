@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from hedgerow.backtest.readings import OUTCOME
 from hedgerow.backtest.replay import Replay
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import views
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions import views
 
 LABELS = ("date", "round")  # columns that are passed over
 

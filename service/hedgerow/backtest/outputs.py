@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hedgerow.backtest.replay import Replay, Stretch
-from hedgerow.kinds import views
+from hedgerow.sessions import views
 from hedgerow.web import pages
 
 Rows = list[list[str]]

@@ -12,9 +12,9 @@ from hedgerow.backtest import sources
 from hedgerow.backtest.sources import Block, Table
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
-from hedgerow.kinds.state import Played
 from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.learning.model import SQUARE
+from hedgerow.sessions.state import Played
 
 OUTCOME = "outcome"
 

@@ -9,8 +9,9 @@ import numpy as np
 from hedgerow.backtest.readings import OUTCOME, READINGS, Score, likely_kind
 from hedgerow.backtest.sources import Table
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import open_session, parse_settings, views
+from hedgerow.kinds import open_session, parse_settings
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions import views
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds.fields import LARGEST
 from hedgerow.learning.jit import Flags, Floats
+from hedgerow.sessions.fields import LARGEST
 
 CELLS_AT_ONCE = 200_000
 

@@ -78,7 +78,7 @@ def backtest(
     from hedgerow.backtest.replay import Replay
     from hedgerow.backtest.tables import table as tables
     from hedgerow.backtest.tables.options import TableOptions
-    from hedgerow.kinds import views
+    from hedgerow.sessions import views
 
     paths = [path.resolve() for path in (file, report, decisions) if path]
     if len(set(paths)) < len(paths):

@@ -1,4 +1,4 @@
-"""One file for each kind of session, behind the `Session` interface."""
+"""The kinds of session, each behind the `Session` interface."""
 
 from typing import Annotated, Any
 
@@ -8,13 +8,14 @@ from hedgerow.kinds.bandit import BanditSession, BanditSettings
 from hedgerow.kinds.bit import BitSession, BitSettings
 from hedgerow.kinds.convex import ConvexSession, ConvexSettings
 from hedgerow.kinds.experts import ExpertsSession, ExpertsSettings
-from hedgerow.kinds.fields import validated
 from hedgerow.kinds.forecast import ForecastSession, ForecastSettings
-from hedgerow.kinds.session import Session
-from hedgerow.kinds.settings import Settings
-from hedgerow.kinds.state import State
+from hedgerow.sessions.base import AnySession
+from hedgerow.sessions.fields import validated
+from hedgerow.sessions.settings import Settings
+from hedgerow.sessions.state import State
 
-AnySession = Session[Any]
+__all__ = ["KINDS", "AnySession", "AnySettings", "open_session", "parse_settings"]
+
 AnySettings = Annotated[
     BitSettings | ExpertsSettings | ForecastSettings | BanditSettings | ConvexSettings,
     Field(discriminator="kind"),

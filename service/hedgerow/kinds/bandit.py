@@ -3,20 +3,21 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import draws, ranges, rules
-from hedgerow.kinds.fields import Seed
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import UNIFORM, RosterSession
-from hedgerow.kinds.settings import Clip, Expiry, Range, RosterSettings, Wait
-from hedgerow.kinds.state import Decision, Played
-from hedgerow.learning import bandit, cushion_tree, paper, paper_tree
+from hedgerow.learning import bandit, cushion_tree
 from hedgerow.learning.jit import Flags, Floats, table
+from hedgerow.learning.paper import paper_tree, predictor
+from hedgerow.sessions import draws, ranges, rules
+from hedgerow.sessions.fields import Seed
+from hedgerow.sessions.messages import Offer, Report, Round, read_each, refuse_others
+from hedgerow.sessions.roster import UNIFORM, RosterSession
+from hedgerow.sessions.settings import Clip, Expiry, Range, RosterSettings, Wait
+from hedgerow.sessions.state import Decision, Played
 
 DEFAULT_WAIT = 3600.0
 
@@ -36,6 +37,8 @@ class BanditSession(RosterSession[BanditSettings]):
     offer_fields = frozenset({"available"})
     report_fields = frozenset({"reward"})
     rows = (*RosterSession.rows, "arms", "held")
+    tables: ClassVar = {"arms": bandit.Arm}
+    bounds: ClassVar = {"arms": {"won": (0, 1e18), "missed": (0, 1e18)}}
 
     def _plan(self) -> rules.Plan:
         settings = self.settings
@@ -66,7 +69,9 @@ class BanditSession(RosterSession[BanditSettings]):
             return 0.0
         budget = (settings.max_loss or 0) / (settings.payoff_range[1] - settings.payoff_range[0])
         for _ in range(8):
-            loss_per_z = arms**2 / gamma * paper.loss_per_z(self._window(gamma), settings.horizon)
+            loss_per_z = (
+                arms**2 / gamma * predictor.loss_per_z(self._window(gamma), settings.horizon)
+            )
             z = settings.z or min(budget / loss_per_z, paper_tree.MAX_Z)
             gamma = min(1.0, math.cbrt(-arms * math.log(z) / settings.horizon))
         return gamma
@@ -100,17 +105,17 @@ class BanditSession(RosterSession[BanditSettings]):
             raise InvalidError("name", "the paper's bandit is tuned to a fixed number of arms")
         super().add(name)
 
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
-        return self._awake("available", offer.available), self._no_points
-
-    def _decide(self, awake: Flags, points: Floats, commit: bool) -> Decision:
+    def _decide(self, offer: Offer, commit: bool) -> Decision:
+        awake = self._awake("available", offer.available)
         weights, places = np.empty(len(awake)), np.empty((2, len(awake)))
         share, worst, arm = bandit.decide(
             self.model, self._arms, awake, self._next_seed(), weights, places, commit
         )
         number, names = self.state.tally.decisions + 1, self.state.names
         notes = {"arm": float(arm)} if commit else {}
-        return Decision(number, names, awake, points, weights, places, share, worst, notes=notes)
+        return Decision(
+            number, names, awake, self._no_points, weights, places, share, worst, notes=notes
+        )
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         weights = self._weights(decision, decision.places[1].tolist())
@@ -119,33 +124,28 @@ class BanditSession(RosterSession[BanditSettings]):
         action = decision.names[int(decision.notes["arm"])]
         return {"action": action, "probability": weights["weights"][action], **weights}
 
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
+    def _check_report(self, report: Report) -> None:
+        self._reward(report)
+
+    def _reward(self, report: Report) -> float:
         if report.reward is None:
             raise InvalidError("reward", "report the reward of the action taken")
-        bounds, clip = self.settings.payoff_range, self.settings.clip
-        return np.array([ranges.admit("reward", report.reward, bounds, clip)])
+        return ranges.admit("reward", report.reward, self.settings.payoff_range, self.settings.clip)
 
-    def _clipped(self, feedback: Floats) -> Floats:
-        return ranges.clipped(feedback, self.settings.payoff_range, self.settings.clip)
+    def _clipped(self, rewards: Floats) -> Floats:
+        return ranges.clipped(rewards, self.settings.payoff_range, self.settings.clip)
 
-    def _settle(self, decision: Decision, paid: Floats) -> float:
-        drawn = int(decision.notes["arm"])
+    def _report(self, decision: Decision, report: Report) -> float:
+        raw, drawn = np.array([self._reward(report)]), int(decision.notes["arm"])
         arm, awake = (
             self._places.get(decision.names[drawn], -1),
             self._now(decision, decision.awake),
         )
-        reward, chance = float(paid[0]) - self.game.low, float(decision.weights[drawn])
-        lead, base = decision.places[:, drawn].tolist()
+        paid, chance = self._clipped(raw), float(decision.weights[drawn])
+        reward, (lead, base) = float(paid[0]) - self.game.low, decision.places[:, drawn].tolist()
+        self._count_clipping(1 - base / chance, raw - paid)
         bandit.teach(self.model, self._arms, awake, arm, reward, chance, lead - base)
         return bandit.settle(self.model, awake, arm, reward, chance, base, decision.worst)
-
-    def _leverage(self, decision: Decision | Played) -> Floats:
-        base = self._seen(decision, decision.places[..., 1, :])
-        return 1 - base / self._seen(decision, decision.weights)
-
-    def _seen(self, played: Decision | Played, feedback: Floats) -> Floats:
-        arms = np.asarray(played.notes["arm"], dtype=int)[..., None]
-        return np.take_along_axis(feedback, arms, axis=-1)
 
     def worst_case(self, decision: Decision) -> float:
         arm = decision.notes.get("arm", -1.0)
@@ -165,36 +165,44 @@ class BanditSession(RosterSession[BanditSettings]):
         return Report(reward=self.settings.payoff_range[0] if reward is None else reward)
 
     def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
-        if not (warm_start and rounds[0].action is not None):
-            return super().play(rounds, warm_start)
+        if warm_start and rounds[0].action is not None:
+            self._learn_from_log(rounds)
+            return []
+        awake, rewards = map(np.array, zip(*read_each(rounds, self._read_round), strict=True))
+        first, points = self.state.tally.decisions + 1, np.zeros((*awake.shape, 0))
+        played = self.replay(awake, points, rewards, warm_start)
+        return played.decisions(first, self.state.names, awake, points)
+
+    def _learn_from_log(self, rounds: Sequence[Round]) -> None:
         if self.settings.rule == "paper":
             raise InvalidError("rounds.0.action", "only the rule 'cushion' learns from a log")
-        logged = np.array(self._read_each(rounds, self._read_logged))
+        logged = np.array(read_each(rounds, self._read_logged))
         low, high = self.settings.payoff_range
         arms, won = logged[:, 0].astype(int), (self._clipped(logged[:, 1]) - low) / (high - low)
         np.add.at(self._arms["won"], arms, won)
         np.add.at(self._arms["missed"], arms, 1 - won)
-        return []
 
     def _read_logged(self, round_: Round) -> tuple[int, float]:
-        self._refuse_others(round_, frozenset({"action", "reward"}))
+        refuse_others(round_, frozenset({"action", "reward"}), "bandit")
         if round_.action is None:
             raise InvalidError("action", "every round of a log needs its action")
-        reward = self._feedback(round_, self.state.names, self._everyone)[0]
+        reward = self._reward(round_)
         return self._place("action", round_.action), reward
 
-    def _read_round(self, round_: Round) -> tuple[Flags, Floats, Floats]:
-        self._refuse_others(round_, frozenset({"available", "payoffs"}))
-        awake, points = self._offer(round_)
+    def _read_round(self, round_: Round) -> tuple[Flags, Floats]:
+        refuse_others(round_, frozenset({"available", "payoffs"}), "bandit")
+        awake = self._awake("available", round_.available)
         bounds, clip = self.settings.payoff_range, self.settings.clip
-        return awake, points, self._payoffs(round_, self.state.names, awake, bounds, clip)
+        return awake, self._payoffs(round_, self.state.names, awake, bounds, clip)
 
-    def _run(
-        self, awake: Flags, points: Floats, feedback: Floats, warm_start: bool, played: Played
-    ) -> None:
-        outputs = played.weights, played.places, played.results
-        bandit.play(
-            self.model, self._arms, awake, self._next_seed(), feedback, warm_start, *outputs
-        )
-        played.notes["arm"] = played.fee.copy()
-        played.fee[:] = 0.0
+    def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
+        rewards, played = self._clipped(raw), Played.empty(awake.shape, awake.shape[1])
+        drawn = played.notes["arm"] = np.empty(len(raw))
+        outputs = played.weights, played.places, played.results, drawn
+        bandit.play(self.model, self._arms, awake, self._next_seed(), rewards, warm_start, *outputs)
+        self._count_played(played, warm_start)
+        if rewards is not raw and not warm_start:
+            seen = np.arange(len(raw)), drawn.astype(int)
+            leverage = 1 - played.places[:, 1][seen] / played.weights[seen]
+            self._count_clipping(leverage, (raw - rewards)[seen])
+        return played

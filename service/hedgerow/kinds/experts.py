@@ -2,13 +2,15 @@
 
 from typing import Any, Literal
 
-from hedgerow.kinds import ranges, rules
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import RosterSession
-from hedgerow.kinds.settings import Clip, Range, RosterSettings, TurnoverFee
-from hedgerow.kinds.state import Decision
+from hedgerow.learning import engine
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import MAX_GAP
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.full_information import FullInformation
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.roster import RosterSession
+from hedgerow.sessions.settings import Clip, Range, RosterSettings, TurnoverFee
+from hedgerow.sessions.state import Decision
 
 
 class ExpertsSettings(RosterSettings):
@@ -18,7 +20,7 @@ class ExpertsSettings(RosterSettings):
     turnover_fee: TurnoverFee = 0.0
 
 
-class ExpertsSession(RosterSession[ExpertsSettings]):
+class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSettings]):
     offer_fields = frozenset({"available"})
     report_fields = frozenset({"payoffs"})
     allows_cash = True
@@ -58,6 +60,10 @@ class ExpertsSession(RosterSession[ExpertsSettings]):
         if self.has_cash:
             inside[..., 0] = 0.0  # which need not be in the range
         return inside
+
+    def _let_go(self, place: int) -> None:
+        if self.game.turnover_fee:
+            engine.sell_off(self.model, place)
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return self._weights(decision, decision.places[1].tolist())

@@ -10,14 +10,15 @@ import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import ranges, rules
-from hedgerow.kinds.fields import Positive
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import RosterSession
-from hedgerow.kinds.settings import RosterSettings
-from hedgerow.kinds.state import Decision
 from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.learning.model import PINBALL, SQUARE
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.fields import Positive
+from hedgerow.sessions.full_information import FullInformation
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.roster import RosterSession
+from hedgerow.sessions.settings import RosterSettings
+from hedgerow.sessions.state import Decision
 
 
 class ForecastSettings(RosterSettings):
@@ -31,7 +32,7 @@ class ForecastSettings(RosterSettings):
     )
 
 
-class ForecastSession(RosterSession[ForecastSettings]):
+class ForecastSession(RosterSession[ForecastSettings], FullInformation[ForecastSettings]):
     offer_fields = frozenset({"forecasts"})
     report_fields = frozenset({"outcome"})
     rows = (*RosterSession.rows, "last_forecasts")
@@ -66,7 +67,7 @@ class ForecastSession(RosterSession[ForecastSettings]):
     def preview(self) -> Decision:
         """Weights depend on how far apart the forecasts are, so this uses the last reported."""
         points = self.state.arrays["last_forecasts"]
-        return self._decide(self._everyone, points, commit=False)
+        return self._weigh(self._everyone, points, commit=False)
 
     def add(self, name: str) -> None:
         known = len(self.state.names)

@@ -182,8 +182,9 @@ def play(
     weights: Floats,
     places: Floats,
     results: Floats,
+    drawn: Floats,
 ) -> None:
-    """Like `engine.play`, seeing only the drawn arm's reward. The arm takes the fee's column."""
+    """Like `engine.play`, seeing only the drawn arm's reward."""
     for t in range(len(rewards)):
         share, worst, arm = decide(
             model, arms, awake[t], seed + t, weights[t], places[t], not warm_start
@@ -192,5 +193,5 @@ def play(
         teach(model, arms, awake[t], arm, reward, chance, places[t, 0, arm] - places[t, 1, arm])
         if not warm_start:
             settle(model, awake[t], arm, reward, chance, places[t, 1, arm], worst)
-        results[t, 0], results[t, 1], results[t, 2] = share, worst, arm
+        results[t, 0], results[t, 1], drawn[t] = share, worst, arm
         results[t, 3] = model.ledger[0].advantage

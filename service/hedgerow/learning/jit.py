@@ -58,18 +58,20 @@ def read(rows: Table[R], index: int = 0) -> R:
 
 
 @cache
-def _cache_folder() -> str:
+def _cache_folder(subject: Path) -> str:
     # Numba notices a change to a function's own file, but not to the files of those it calls.
-    # Naming the folder after all the sources keeps an upgrade from running stale machine code.
+    # Naming the folder after all that it can call keeps an upgrade from running stale machine
+    # code. That is its own subject, the shared files, and the paper's rule, which those call.
     here = Path(__file__).parent
-    sources = b"".join(path.read_bytes() for path in sorted(here.glob("*.py")))
+    paths = {path for folder in (here, here / "paper", subject) for path in folder.glob("*.py")}
+    sources = b"".join(path.read_bytes() for path in sorted(paths))
     root = Path(cast("Any", numba.config).CACHE_DIR or here / "__pycache__")
     return str(root / hashlib.sha256(sources).hexdigest()[:16])
 
 
 def _compile(function: F, **options: Any) -> F:
     config = cast("Any", numba.config)
-    folder, usual = _cache_folder(), config.CACHE_DIR
+    folder, usual = _cache_folder(Path(function.__code__.co_filename).parent), config.CACHE_DIR
     config.CACHE_DIR = folder
     try:
         # The caller owns every array, so reference counting (`_nrt`) would be pure cost.

@@ -1,8 +1,9 @@
 """TREE-COMBINE: `propose` sets every gate and mixes the leaves, and `learn` pays every node."""
 
-from hedgerow.learning import chain, cushion, leader, paper
+from hedgerow.learning import chain, cushion, leader
 from hedgerow.learning.jit import Flags, Floats, inner
 from hedgerow.learning.model import BASELINE, LEADER, LINEAR, Model, leaf
+from hedgerow.learning.paper import predictor
 from hedgerow.learning.payoff import saved, slope, value_of
 
 LONG, SHORT = 0, 1  # the first two experts of a game of bits
@@ -65,7 +66,7 @@ def _set_paper_gates(model: Model) -> None:
         left, right = model.flow[link.left], model.flow[link.right]
         here.awake = left.awake or right.awake
         if left.awake and right.awake:
-            here.gate = paper.curve(node, abs(node.x) if node.two_sided else node.x)
+            here.gate = predictor.curve(node, abs(node.x) if node.two_sided else node.x)
         else:
             here.gate = 1.0 if right.awake else 0.0
         moved = abs(here.gate - link.last_gate) * MAX_GAP
@@ -140,7 +141,7 @@ def _teach_predictors(model: Model, outcome: float) -> None:
             edge = saved(game, right.value, left.value, outcome)
             edge -= game.turnover_fee * (right.trade - left.trade)
             b = min(max(edge / game.unit, -1.0), 1.0)
-            paper.update(node, -b if node.two_sided and node.x < 0.0 else b)
+            predictor.update(node, -b if node.two_sided and node.x < 0.0 else b)
 
 
 @inner

@@ -24,7 +24,7 @@ from hedgerow.errors import (
     NotFoundError,
 )
 from hedgerow.files import draft_of
-from hedgerow.kinds.fields import Id, Input, validated
+from hedgerow.sessions.fields import Id, Input, validated
 from hedgerow.store.sessions import Sessions
 from hedgerow.store.snapshot import Snapshot
 

@@ -5,7 +5,7 @@ migrate the old one here, and add a fixture beside the old one's in the tests.
 """
 
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,19 +14,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.errors import DamagedError, NewerFormatError
-from hedgerow.kinds import AnySession, open_session, parse_settings
-from hedgerow.kinds.history import History
-from hedgerow.kinds.state import Decision, State, Tally
-from hedgerow.learning.bandit import Arm
+from hedgerow.kinds import KINDS, AnySession, open_session, parse_settings
 from hedgerow.learning.jit import layout
 from hedgerow.learning.model import Cushion, Expert, Ledger, Link, Predictor, Standing
+from hedgerow.sessions.history import History
+from hedgerow.sessions.state import Decision, State, Tally
 from hedgerow.store.records import Open, Receipt
 
 FORMAT = 1
 BUFFER = 4096  # to start with; MessagePack would allocate 256 KB each time
 FIELDS = ("format", "settings", "tree", "learned", "ledger", "history")
 
-_IN_LEDGER = frozenset({"ledger", "held", "price", "bets"})  # all that deciding changes
+_IN_LEDGER = frozenset({"ledger", "held"})  # with a kind's `booked`, all that deciding changes
 _FLOAT, _HALF = np.dtype("<f8"), np.dtype("<f2")
 _TABLES = {
     "ledger": layout(Ledger),
@@ -35,7 +34,6 @@ _TABLES = {
     "links": layout(Link),
     "cushions": layout(Cushion),
     "predictors": layout(Predictor),
-    "arms": layout(Arm),
 }
 
 
@@ -73,10 +71,11 @@ def pack_session(session: AnySession, learned: bool, whole: bool) -> dict[str, b
     """The fields that may have changed. A decision changes only `ledger`."""
     state, history = session.state, session.state.history
     tally = [getattr(state.tally, name) for name in Tally.__slots__]
-    fields = {"ledger": _seal(_arrays(state, state.arrays.keys() & _IN_LEDGER), tally, history.low)}
+    booked = _IN_LEDGER | session.booked
+    fields = {"ledger": _seal(_arrays(state, booked), tally, history.low)}
     if learned or whole:
         fields["tree"] = _seal(_arrays(state, {"links"}), state.names, state.max_loss)
-        fields["learned"] = _seal(_arrays(state, state.arrays.keys() - _IN_LEDGER - {"links"}))
+        fields["learned"] = _seal(_arrays(state, state.arrays.keys() - booked - {"links"}))
     if history.changed or whole:
         fields["history"] = _seal(history.stretches.tobytes(), history.weights.tobytes())
     if whole:
@@ -85,7 +84,7 @@ def pack_session(session: AnySession, learned: bool, whole: bool) -> dict[str, b
     return fields
 
 
-def _arrays(state: State, names: set[str]) -> dict[str, Any]:
+def _arrays(state: State, names: Set[str]) -> dict[str, Any]:
     return {name: (one.shape, one.tobytes()) for name, one in state.arrays.items() if name in names}
 
 
@@ -95,12 +94,15 @@ def unpack_session(fields: Mapping[str, bytes]) -> AnySession:
             raise NewerFormatError(f"a newer release stored this session, in format {found}")
         if found != FORMAT:
             raise ValueError("no such format")
+    with _reading("settings"):
+        settings = parse_settings(*_unseal(fields["settings"]))
+        own = {name: layout(record) for name, record in KINDS[settings.kind].tables.items()}
     with _reading("state"):
         (learned,) = _unseal(fields["learned"])
         booked, tally, low = _unseal(fields["ledger"])
         links, names, max_loss = _unseal(fields["tree"])
         arrays = {
-            name: _array(data, _TABLES.get(name, _FLOAT), shape)
+            name: _array(data, (_TABLES | own).get(name, _FLOAT), shape)
             for name, (shape, data) in (booked | links | learned).items()
         }
     with _reading("history"):
@@ -111,7 +113,6 @@ def unpack_session(fields: Mapping[str, bytes]) -> AnySession:
             low and tuple(low),
         )
     with _reading("settings"):
-        settings = parse_settings(*_unseal(fields["settings"]))
         return open_session(settings, State(names, max_loss, arrays, Tally(*tally), history))
 
 

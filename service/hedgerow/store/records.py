@@ -7,7 +7,7 @@ from typing import Any, Literal
 import orjson
 from pydantic import BaseModel
 
-from hedgerow.kinds.state import Decision
+from hedgerow.sessions.state import Decision
 
 Ending = Literal["reported", "cancelled", "expired", "played"]
 

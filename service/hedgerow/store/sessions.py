@@ -13,10 +13,11 @@ from hedgerow.errors import (
     NotFoundError,
 )
 from hedgerow.ids import random_id
-from hedgerow.kinds import AnySession, open_session, views
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import RosterSession
-from hedgerow.kinds.settings import Settings
+from hedgerow.kinds import AnySession, open_session
+from hedgerow.sessions import views
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.roster import RosterSession
+from hedgerow.sessions.settings import Settings
 from hedgerow.store import keys, snapshot, staging
 from hedgerow.store.directory import Directory
 from hedgerow.store.rates import Rates

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import AnySession, AnySettings, integrity
-from hedgerow.kinds.fields import Flag, Id, Input, Name, Number, let_threads_run
-from hedgerow.kinds.history import History
-from hedgerow.kinds.state import Decision, State, Tally
+from hedgerow.kinds import AnySession, AnySettings
+from hedgerow.sessions import integrity
+from hedgerow.sessions.fields import Flag, Id, Input, Name, Number, let_threads_run
+from hedgerow.sessions.history import History
+from hedgerow.sessions.state import Decision, State, Tally
 from hedgerow.store.records import Open
 
 FORMAT = 1

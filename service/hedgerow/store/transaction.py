@@ -9,9 +9,9 @@ import orjson
 
 from hedgerow.config import Limits, flag
 from hedgerow.errors import ConflictError, ExpiredError, InvalidError, NotFoundError, TooManyError
-from hedgerow.kinds import AnySession, views
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import RosterSession
+from hedgerow.kinds import AnySession
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.roster import RosterSession
 from hedgerow.store import keys
 from hedgerow.store.records import Ending, Open, Receipt, fingerprint
 
@@ -112,7 +112,7 @@ class Transaction:
         record, request = self._find(decision_id), fingerprint(report)
         if isinstance(record, Open):
             gain = self.session.report(record.decision, report)
-            answer = {"decision_id": decision_id, "gain": gain, **views.progress(self.session)}
+            answer = {"decision_id": decision_id, "gain": gain, **self.session.progress()}
             return self._close(decision_id, "reported", request, orjson.dumps(answer)).report_answer
         if record.ending != "reported":
             raise _settled(record)
@@ -165,7 +165,7 @@ class Transaction:
         played = session.play(rounds, warm_start)
         # One by one, so that other threads get a turn in between.
         decisions = [orjson.Fragment(orjson.dumps(session.answer(one))) for one in played]
-        answer = orjson.dumps({"decisions": decisions, **views.progress(session)})
+        answer = orjson.dumps({"decisions": decisions, **session.progress()})
         self.learned = True
         if not warm_start:
             self.events["decided"] += len(played)

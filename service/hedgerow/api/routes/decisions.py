@@ -10,7 +10,7 @@ from hedgerow.api import answers, examples, problems, route
 from hedgerow.api.requests import Batch, Bulk, BulkItem, DecisionRequest
 from hedgerow.api.route import Caller, DecisionId, SessionId
 from hedgerow.errors import InvalidError, RefusalError
-from hedgerow.kinds.messages import Report
+from hedgerow.sessions.messages import Report
 
 router = route.router("decisions", "/v1")
 

@@ -6,8 +6,9 @@ from fastapi import Path, Query
 
 from hedgerow.api import answers, examples, route
 from hedgerow.api.route import Caller, SessionId
-from hedgerow.kinds import AnySettings, views
-from hedgerow.kinds.fields import ID_PATTERN, NAME_PATTERN
+from hedgerow.kinds import AnySettings
+from hedgerow.sessions import views
+from hedgerow.sessions.fields import ID_PATTERN, NAME_PATTERN
 from hedgerow.store.snapshot import Snapshot
 
 router = route.router("sessions", "/v1/sessions")

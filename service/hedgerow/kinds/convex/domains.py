@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds.fields import LARGEST, Input, Number, Positive
 from hedgerow.learning import descent
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions.fields import LARGEST, Input, Number, Positive
 
 MAX_DIMENSION = 10_000
 

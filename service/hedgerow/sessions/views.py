@@ -3,20 +3,9 @@
 import math
 from typing import Any
 
-from hedgerow.kinds import AnySession
-from hedgerow.learning import guard
 from hedgerow.learning.jit import column, read
 from hedgerow.learning.model import BASELINE, LEADER, leaf
-
-
-def progress(session: AnySession) -> dict[str, Any]:
-    ledger = read(session.model.ledger)
-    return {
-        "rounds": ledger.rounds,
-        "advantage": ledger.advantage,
-        "room": guard.room(ledger),
-        "open_decisions": ledger.open,
-    }
+from hedgerow.sessions.base import AnySession
 
 
 def summary(session: AnySession) -> dict[str, Any]:
@@ -26,8 +15,8 @@ def summary(session: AnySession) -> dict[str, Any]:
         "kind": settings.kind,
         "rule": settings.rule,
         "max_loss": max_loss,
-        "floor": -max_loss,
-        **progress(session),
+        "floor": session.floor,
+        **session.progress(),
     }
 
 
@@ -90,6 +79,6 @@ def tree(session: AnySession) -> dict[str, Any]:
 
 
 def history(session: AnySession) -> dict[str, Any]:
-    state, ledger = session.state, read(session.model.ledger)
-    series = state.history.series(state.names, ledger.rounds, ledger.advantage)
-    return {"floor": -state.max_loss, **series}
+    state, now = session.state, session.progress()
+    series = state.history.series(state.names, now["rounds"], now["advantage"])
+    return {"floor": session.floor, **series}

@@ -6,10 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from hedgerow.learning import paper
 from hedgerow.learning.jit import Table, column, read, table
 from hedgerow.learning.model import BASELINE, Link, Predictor, leaf
-from hedgerow.learning.shapes import Branch, spine
+from hedgerow.learning.paper import predictor
+from hedgerow.learning.paper.shapes import Branch, spine
 
 MAX_Z = 1 / math.e
 
@@ -20,7 +20,7 @@ def loss_terms(branches: Sequence[Branch], horizon: int, epsilon: float) -> tupl
     """The tree's loss against the baseline is at most `fixed + z * per_z`. Returns those two."""
     fixed = per_z = 0.0
     for branch in spine(branches):
-        loss = paper.loss_per_z(branch.window, horizon, epsilon)
+        loss = predictor.loss_per_z(branch.window, horizon, epsilon)
         if branch.z is None:
             per_z += branch.weight * loss
         else:
@@ -43,7 +43,7 @@ def build(branches: Sequence[Branch], z: float, **common: Any) -> Tree:
         log_z=[math.log(branch.z or z) + math.log(branch.weight) for branch in branches],
         **common,
     )
-    paper.find_tops(nodes)
+    predictor.find_tops(nodes)
     return links, nodes
 
 
@@ -52,9 +52,9 @@ def regret_bounds(links: Table[Link], nodes: Table[Predictor], horizon: float) -
     bounds = {len(links) - 1: 0.0}
     for k in reversed(range(len(links))):
         link, node = read(links, k), read(nodes, k)
-        loss = math.exp(node.log_z) * paper.loss_per_z(node.window, horizon, node.epsilon)
+        loss = math.exp(node.log_z) * predictor.loss_per_z(node.window, horizon, node.epsilon)
         left = bounds.pop(k) + loss
-        right = left + paper.regret_term(node.window, horizon, node.top)
+        right = left + predictor.regret_term(node.window, horizon, node.top)
         rights = (leaf(0), leaf(1)) if node.two_sided else (link.right,)
         for child, bound in [(link.left, left), *((child, right) for child in rights)]:
             bounds[child] = min(bound, bounds.get(child, math.inf))

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from hedgerow.kinds.fields import (
+from hedgerow.learning.paper.paper_tree import MAX_Z
+from hedgerow.sessions.fields import (
     OBJECT,
     TEXT,
     TEXT_OR_OBJECT,
@@ -16,7 +17,6 @@ from hedgerow.kinds.fields import (
     Number,
     Positive,
 )
-from hedgerow.learning.paper_tree import MAX_Z
 
 LONGEST_WAIT = 1e10
 

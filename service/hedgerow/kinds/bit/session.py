@@ -8,15 +8,16 @@ import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import bets, ranges, rules
-from hedgerow.kinds.fields import LARGEST, Amount, Flag, Positive, Seed
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.session import Session
-from hedgerow.kinds.settings import Clip, Range, Settings, TurnoverFee
-from hedgerow.kinds.state import Decision, Played
+from hedgerow.kinds.bit import bets
 from hedgerow.learning import programs
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import LONG, MAX_GAP, SHORT
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.fields import LARGEST, Amount, Flag, Positive, Seed
+from hedgerow.sessions.full_information import FullInformation
+from hedgerow.sessions.messages import Offer, Report, Round, read_each
+from hedgerow.sessions.settings import Clip, Range, Settings, TurnoverFee
+from hedgerow.sessions.state import Decision, Played
 
 FLAT = "flat"
 
@@ -44,9 +45,10 @@ class BitSettings(Settings):
     seed: Seed | None = Field(default=None, description="Makes whole bets repeatable.")
 
 
-class BitSession(Session[BitSettings]):
+class BitSession(FullInformation[BitSettings]):
     offer_fields = frozenset({"price"})
     report_fields = frozenset({"outcome", "price"})
+    booked = frozenset({"price", "bets"})
 
     @property
     def _scale(self) -> float:
@@ -221,7 +223,7 @@ class BitSession(Session[BitSettings]):
             outcome, price = self._log_return(round_, price), round_.price
             return round_.model_copy(update={"outcome": outcome})
 
-        decisions = super().play(self._read_each(rounds, with_outcome), warm_start)
+        decisions = super().play(read_each(rounds, with_outcome), warm_start)
         self._note_price(price, self.state.tally.decisions)
         return decisions
 

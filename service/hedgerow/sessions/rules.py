@@ -6,12 +6,13 @@ from typing import Any
 from numpy.typing import NDArray
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds.fields import unknown_expert
-from hedgerow.kinds.settings import PaperSettings, Settings, Shape, TreeNode
-from hedgerow.learning import cushion_tree, paper_tree, shapes
+from hedgerow.learning import cushion_tree
 from hedgerow.learning.jit import table
 from hedgerow.learning.model import BASELINE, Cushion, Predictor, leaf
-from hedgerow.learning.shapes import Branch
+from hedgerow.learning.paper import paper_tree, shapes
+from hedgerow.learning.paper.shapes import Branch
+from hedgerow.sessions.fields import unknown_expert
+from hedgerow.sessions.settings import PaperSettings, Settings, Shape, TreeNode
 
 PRINTED_WIDTH = 4.0
 SEVERAL_SCALES = ("multiscale", "alternating")

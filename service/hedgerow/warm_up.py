@@ -3,8 +3,8 @@
 from typing import Any
 
 from hedgerow.kinds import open_session, parse_settings
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.roster import RosterSession
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.roster import RosterSession
 
 _TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
 _PAYOFFS = {"payoffs": {"a": 0, "b": 1}}

@@ -9,14 +9,15 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from hedgerow.errors import ConflictError, InvalidError
-from hedgerow.kinds import ranges, rules
-from hedgerow.kinds.fields import unknown_expert
-from hedgerow.kinds.messages import Report
-from hedgerow.kinds.session import Session
-from hedgerow.kinds.settings import Range, RosterSettings
-from hedgerow.kinds.state import Decision
-from hedgerow.learning import cushion_tree, engine, paper_tree
+from hedgerow.learning import cushion_tree
 from hedgerow.learning.jit import Flags, Floats, column
+from hedgerow.learning.paper import paper_tree
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.base import Session
+from hedgerow.sessions.fields import unknown_expert
+from hedgerow.sessions.messages import Report
+from hedgerow.sessions.settings import Range, RosterSettings
+from hedgerow.sessions.state import Decision
 
 S = TypeVar("S", bound=RosterSettings)
 
@@ -160,8 +161,7 @@ class RosterSession(Session[S]):
             )
         if len(self.experts) == 1:
             raise ConflictError("a session needs an expert", field="name", code="last_expert")
-        if self.game.turnover_fee:
-            engine.sell_off(model, place)
+        self._let_go(place)
         if len(model.predictors):
             self._replant("predictors", *paper_tree.remove(model.links, model.predictors, place))
         else:
@@ -169,6 +169,9 @@ class RosterSession(Session[S]):
         for array in self.rows:
             self.state.arrays[array] = np.delete(self.state.arrays[array], place, axis=0)
         self._regroup([other for other in self.state.names if other != name])
+
+    def _let_go(self, place: int) -> None:
+        """Close whatever is held in an expert that is being retired."""
 
     def _replant(self, rule: str, links: Any, nodes: Any) -> None:
         self.state.arrays |= {"links": links, rule: nodes}

@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import AnySession, open_session
-from hedgerow.kinds.history import CAPACITY
-from hedgerow.kinds.roster import RosterSession
-from hedgerow.kinds.state import Decision, State
 from hedgerow.learning import guard
 from hedgerow.learning.cushion import MAX_RATE
 from hedgerow.learning.jit import read
 from hedgerow.learning.model import leaf
+from hedgerow.sessions.base import AnySession, Bounds
+from hedgerow.sessions.history import CAPACITY
+from hedgerow.sessions.roster import RosterSession
+from hedgerow.sessions.state import Decision, State
 
 SLACK = guard.MARGIN / 2
 
 _TREE = ("links", "cushions", "predictors")
-_RANGES: dict[str, dict[str, tuple[float, float]]] = {
+_RANGES: Bounds = {
     "ledger": dict.fromkeys(
         ("rounds", "released", "reserved", "exit_fee", "cushions", "rounding"), (0, math.inf)
     ),
@@ -42,7 +42,6 @@ _RANGES: dict[str, dict[str, tuple[float, float]]] = {
         "top": (0, 1e15),
         "x": (-1e15, 1e15),
     },
-    "arms": {"won": (0, 1e18), "missed": (0, 1e18)},
 }
 
 
@@ -56,7 +55,7 @@ def restore(fresh: AnySession, state: State, decisions: Sequence[Decision]) -> A
     _check_shapes(fresh, state)
     _check_tree(fresh.state, state)
     _check_ledger(fresh, state, decisions)
-    session = open_session(fresh.settings, state)
+    session = type(fresh)(fresh.settings, state)
     _require(session.is_sound(), "state.arrays", "the kind's own state is out of bounds")
     for k, decision in enumerate(decisions):
         _check_decision(session, decision, f"open_decisions.{k}")
@@ -82,7 +81,7 @@ def _check_shapes(fresh: AnySession, state: State) -> None:
         else:
             rows = len(like) + (added if name in getattr(fresh, "rows", ()) else 0)
         _require(array.shape == (rows, *like.shape[1:]), field, "it has the wrong size")
-        for column, (low, high) in _RANGES.get(name, {}).items():
+        for column, (low, high) in (_RANGES | fresh.bounds).get(name, {}).items():
             inside = (array[column] >= low) & (array[column] <= high)
             _require(inside.all(), f"{field}.{column}", f"it must lie in [{low:g}, {high:g}]")
     stretches, weights = state.history.stretches, state.history.weights

@@ -2,9 +2,9 @@
 
 import math
 
-from hedgerow.kinds import draws
-from hedgerow.kinds.settings import Range
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions import draws
+from hedgerow.sessions.settings import Range
 
 REALISED, AT_STAKE, STOPPED = range(3)
 

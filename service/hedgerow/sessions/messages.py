@@ -1,10 +1,14 @@
 """What callers send in a round. Each kind reads some of these fields and refuses the rest."""
 
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from typing import Annotated, TypeVar
 
 from pydantic import Field
 
-from hedgerow.kinds.fields import Input, Name, Number, Positive
+from hedgerow.errors import InvalidError
+from hedgerow.sessions.fields import Input, Name, Number, Positive
+
+T = TypeVar("T")
 
 
 class _Experts(Input):
@@ -48,3 +52,21 @@ class Round(_Experts, Report):
         default=None,
         description="`bandit`, in a warm start: the logged arm that `reward` belongs to.",
     )
+
+
+def refuse_others(message: Input, allowed: frozenset[str], kind: str) -> None:
+    for name in message.model_fields_set - allowed:
+        if name != "decision_id" and getattr(message, name) is not None:
+            takes = " or ".join(sorted(allowed)) or "no fields"
+            raise InvalidError(name, f"a {kind} session takes {takes} here")
+
+
+def read_each(rounds: Sequence[Round], read_one: Callable[[Round], T]) -> list[T]:
+    """Read a batch, so that a refusal names its round."""
+    rows: list[T] = []
+    try:
+        for round_ in rounds:
+            rows.append(read_one(round_))
+    except InvalidError as error:
+        raise error.within(f"rounds.{len(rows)}") from None
+    return rows

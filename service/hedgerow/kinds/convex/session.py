@@ -11,15 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds import ranges, rules
-from hedgerow.kinds.domains import Domain, Point
-from hedgerow.kinds.fields import Positive
-from hedgerow.kinds.messages import Offer, Report, Round
-from hedgerow.kinds.session import Session
-from hedgerow.kinds.settings import Clip, Settings
-from hedgerow.kinds.state import Decision, Played
+from hedgerow.kinds.convex.domains import Domain, Point
 from hedgerow.learning import descent
 from hedgerow.learning.jit import Flags, Floats
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.fields import Positive
+from hedgerow.sessions.full_information import FullInformation
+from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.settings import Clip, Settings
+from hedgerow.sessions.state import Decision, Played
 
 TOLERANCE = 1e-3  # of the diameter: how far outside the domain a rounded baseline may lie
 OVERSHOOT = 1 + 1e-12  # a gradient scaled to exactly max_gradient may come out just over it
@@ -35,7 +35,7 @@ class ConvexSettings(Settings):
     clip: Clip = False
 
 
-class ConvexSession(Session[ConvexSettings]):
+class ConvexSession(FullInformation[ConvexSettings]):
     report_fields = frozenset({"gradient"})
 
     def _plan(self) -> rules.Plan:

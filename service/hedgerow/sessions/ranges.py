@@ -3,9 +3,9 @@
 import numpy as np
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds.fields import LARGEST
-from hedgerow.kinds.settings import Range
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions.fields import LARGEST
+from hedgerow.sessions.settings import Range
 
 # Weights near 1 are this coarse, with some to spare for the sums that they go through.
 WEIGHT_GRAIN = 1e-13

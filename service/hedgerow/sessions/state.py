@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
-from hedgerow.kinds.history import History
 from hedgerow.learning.jit import Flags, Floats
+from hedgerow.sessions.history import History
 
 
 @dataclass(slots=True)
@@ -54,6 +55,30 @@ class Played:
     places: Floats
     results: Floats  # as `engine.play` writes them
     notes: dict[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...], dimension: int) -> "Played":
+        """`shape` is rounds by experts, and `dimension` the length of a position."""
+        return cls(np.empty(shape), np.empty((shape[0], 2, dimension)), np.zeros((shape[0], 4)))
+
+    def decisions(
+        self, first: int, names: list[str], awake: Flags, points: Floats
+    ) -> list[Decision]:
+        return [
+            Decision(
+                first + t,
+                names,
+                awake[t],
+                points[t],
+                self.weights[t],
+                self.places[t],
+                share,
+                worst,
+                fee,
+                {name: float(values[t]) for name, values in self.notes.items()},
+            )
+            for t, (share, worst, fee, _) in enumerate(self.results.tolist())
+        ]
 
     @property
     def share(self) -> Floats:

@@ -1,0 +1,5 @@
+"""Kind `convex`."""
+
+from hedgerow.kinds.convex.session import ConvexSession, ConvexSettings
+
+__all__ = ["ConvexSession", "ConvexSettings"]

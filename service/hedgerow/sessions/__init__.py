@@ -1,0 +1,1 @@
+"""What all kinds of session share: settings, state, the ledger, the roster, history and views."""

@@ -1,0 +1,274 @@
+"""What every kind of session does. The live service and the backtest both step through here.
+
+Every method checks its input before it changes anything, so a refusal leaves a session as it was.
+"""
+
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from hedgerow.errors import InvalidError
+from hedgerow.learning import guard
+from hedgerow.learning.jit import Flags, Floats, column, read, table
+from hedgerow.learning.model import BASELINE, Expert, Flow, Game, Ledger, Model, Standing, leaf
+from hedgerow.learning.paper import paper_tree
+from hedgerow.sessions import rules
+from hedgerow.sessions.history import History
+from hedgerow.sessions.messages import Offer, Report, Round, refuse_others
+from hedgerow.sessions.settings import Settings
+from hedgerow.sessions.state import Decision, Played, State, Tally
+
+S = TypeVar("S", bound=Settings)
+
+STORED_TABLES = ("ledger", "experts", "standings", "links", "cushions", "predictors", "held")
+
+Bounds = dict[str, dict[str, tuple[float, float]]]
+
+
+class Session(ABC, Generic[S]):
+    offer_fields: ClassVar[frozenset[str]] = frozenset()
+    report_fields: ClassVar[frozenset[str]]
+    # Of the kind's own arrays: the record of each that is a table, the range of its columns,
+    # and those that deciding can change.
+    tables: ClassVar[dict[str, type]] = {}
+    bounds: ClassVar[Bounds] = {}
+    booked: ClassVar[frozenset[str]] = frozenset()
+
+    def __init__(self, settings: S, state: State | None = None) -> None:
+        """Start a session or, given its `state`, take one up again."""
+        self.settings = settings
+        self.state = state or self._start()
+        self._assemble()
+
+    # What a kind supplies.
+
+    @abstractmethod
+    def _plan(self) -> rules.Plan:
+        """Check the kind's own settings, and say which experts it starts with."""
+
+    @abstractmethod
+    def _game(self) -> dict[str, Any]:
+        """The fields of its `Game` that are not 0."""
+
+    @abstractmethod
+    def _decide(self, offer: Offer, commit: bool) -> Decision:
+        """The next decision, which `commit` opens."""
+
+    @abstractmethod
+    def _describe(self, decision: Decision) -> dict[str, Any]:
+        """The kind's own part of an answer."""
+
+    @abstractmethod
+    def _report(self, decision: Decision, report: Report) -> float:
+        """Learn from an open decision and settle it. Returns its gain, net of its fee."""
+
+    @abstractmethod
+    def _check_report(self, report: Report) -> None:
+        """Refuse a report that a decision with every expert could not take."""
+
+    @abstractmethod
+    def _default_report(self, decision: Decision | None) -> Report:
+        """What `on_expiry: default` reports. Without a decision, only check that there is one."""
+
+    @abstractmethod
+    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+        """Decide and report each round in turn, or refuse them all."""
+
+    @abstractmethod
+    def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
+        """`play`, for rounds that are already checked and in arrays."""
+
+    @abstractmethod
+    def worst_case(self, decision: Decision) -> float:
+        """The least that `decision` must have reserved."""
+
+    def _own_arrays(self, plan: rules.Plan) -> rules.Tables:
+        return {}
+
+    def _dimension(self, experts: int) -> int:
+        """The length of a position."""
+        return 1
+
+    def _grow(self, plan: rules.Plan) -> tuple[rules.Tables, float]:
+        return rules.grow(self.settings, plan)
+
+    def is_sound(self) -> bool:
+        """Whether the kind's own arrays, as imported, hold values that it could have made."""
+        return True
+
+    def own_status(self) -> dict[str, Any]:
+        return {}
+
+    # What they all have.
+
+    @property
+    def experts(self) -> list[str]:
+        return self.state.names
+
+    @property
+    def open_decisions(self) -> int:
+        return int(column(self.model.ledger, "open")[0])
+
+    @property
+    def cells(self) -> int:
+        """How many numbers describe the experts in one round."""
+        return len(self.state.names) * (1 if self.game.simplex else len(self.model.held))
+
+    @property
+    def floor(self) -> float:
+        return -self.state.max_loss
+
+    def progress(self) -> dict[str, Any]:
+        ledger = read(self.model.ledger)
+        return {
+            "rounds": ledger.rounds,
+            "advantage": ledger.advantage,
+            "room": guard.room(ledger),
+            "open_decisions": ledger.open,
+        }
+
+    def regret_bounds(self) -> dict[str, float]:
+        """Under `paper`, the most that regret to each expert can reach within the horizon."""
+        bounds = self._leaf_bounds(self.settings.horizon or 0)
+        prior = column(self.model.experts, "prior")
+        if np.count_nonzero(prior) == 1:
+            bounds[leaf(int(prior.argmax()))] = bounds[BASELINE]
+        named = enumerate(self.state.names)
+        return {name: bounds[leaf(i)] for i, name in named if leaf(i) in bounds}
+
+    def _leaf_bounds(self, horizon: float) -> dict[int, float]:
+        bounds = paper_tree.regret_bounds(self.model.links, self.model.predictors, horizon)
+        return {vertex: bound * self.game.unit for vertex, bound in bounds.items()}
+
+    # Starting.
+
+    def _start(self) -> State:
+        rules.check(self.settings)
+        plan = self._plan()
+        tables, max_loss = self._grow(plan)
+        cushions = float(column(tables["cushions"], "cushion").sum())  # type: ignore[arg-type]
+        count = len(plan.names)
+        tables |= self._own_arrays(plan) | {
+            "ledger": table(
+                Ledger,
+                1,
+                released=cushions or max_loss,
+                cushions=cushions,
+                rounding=guard.MARGIN * max_loss,
+            ),
+            "experts": table(Expert, count, prior=plan.prior),
+            "standings": table(Standing, count + (plan.sole_baseline is None)),
+            "held": np.zeros(self._dimension(count)),
+        }
+        seed = getattr(self.settings, "seed", 0)
+        tally = Tally(seed=secrets.randbits(53) if seed is None else seed)
+        self.state = State(plan.names, max_loss, tables, tally, History.empty(count))
+        self._assemble()
+        self._check_expiry()
+        return self.state
+
+    def _check_expiry(self) -> None:
+        settings = self.settings
+        usual = type(settings).model_fields["on_expiry"].default
+        if settings.wait is None and settings.on_expiry != usual:
+            raise InvalidError("on_expiry", "nothing expires without a wait; set one")
+        if settings.on_expiry != "default":
+            if settings.default_payoff is not None:
+                raise InvalidError("default_payoff", "it is only used with on_expiry 'default'")
+            return
+        try:
+            self._check_report(self._default_report(None))
+        except InvalidError as error:
+            raise InvalidError("default_payoff", error.detail) from None
+
+    def _default_payoff(self) -> float:
+        if self.settings.default_payoff is None:
+            raise InvalidError("default_payoff", "on_expiry 'default' needs the value to book")
+        return self.settings.default_payoff
+
+    def _assemble(self) -> None:
+        """Put the stored tables and fresh working space together as the model."""
+        arrays, count = self.state.arrays, len(self.state.names)
+        game = table(Game, 1, **{"cash": -1} | self._game())
+        self.game = read(game)
+        stored: list[Any] = [arrays[name] for name in STORED_TABLES]
+        self.model = Model._make(
+            [
+                game,
+                *stored,
+                table(Flow, len(arrays["links"]) + count + 2),
+                *np.zeros((3, count)),
+                np.zeros((3, len(arrays["held"]))),
+            ]
+        )
+
+    # A decision's life.
+
+    def preview(self) -> Decision:
+        """What the next decision would be, with every expert taking part."""
+        return self._decide(Offer(), commit=False)
+
+    def decide(self, offer: Offer) -> Decision:
+        refuse_others(offer, self.offer_fields, self.settings.kind)
+        decision = self._decide(offer, commit=True)
+        self.state.tally.decisions += 1
+        self.state.tally.held_back += decision.share < 1
+        return decision
+
+    def answer(self, decision: Decision) -> dict[str, Any]:
+        answer = self._describe(decision)
+        answer["guard_held"], answer["at_risk"] = decision.share < 1, decision.worst
+        if self.game.turnover_fee:
+            answer["fee"] = decision.fee
+        return answer
+
+    def report(self, decision: Decision, report: Report) -> float:
+        """Learn from an open decision and settle it. Returns its gain, net of its fee."""
+        refuse_others(report, self.report_fields, self.settings.kind)
+        gain, now = self._report(decision, report), self.progress()
+        weights = self._now(decision, decision.weights)
+        self.state.history.add(now["rounds"], now["advantage"], weights)
+        return gain
+
+    def cancel(self, decision: Decision) -> None:
+        """Forget a decision that was never acted on."""
+        self._close(decision, worst_case=False)
+
+    def expire(self, decision: Decision) -> None:
+        self.state.tally.expired += 1
+        if self.settings.on_expiry == "default":
+            self.report(decision, self._default_report(decision))
+        else:
+            self._close(decision, worst_case=self.settings.on_expiry == "worst_case")
+
+    def _close(self, decision: Decision, worst_case: bool) -> None:
+        guard.close(self.model, decision.worst, -decision.worst if worst_case else 0.0)
+        ledger = read(self.model.ledger)
+        self.state.history.dip(ledger.rounds, ledger.advantage)
+
+    def _now(self, decision: Decision, rows: Any) -> Any:
+        """Reorder a decision's rows for today's experts. Those added since get zeros."""
+        if decision.names == self.state.names:
+            return rows
+        then = {name: i for i, name in enumerate(decision.names)}
+        padded = np.concatenate([rows, np.zeros_like(rows[:1])])
+        return padded[[then.get(name, -1) for name in self.state.names]]
+
+    def _count_clipping(self, leverage: Floats | float, cut: Floats) -> None:
+        """`leverage` is what the gain grows by for each unit of the feedback that was `cut` off."""
+        self.state.tally.clipped += int(np.count_nonzero(cut))
+        self.state.tally.clipped_away += float((leverage * cut).sum())
+
+    def _count_played(self, played: Played, warm_start: bool) -> None:
+        tally, count = self.state.tally, len(played.weights)
+        tally.decisions += count
+        if not warm_start:
+            tally.held_back += int((played.share < 1).sum())
+            first = self.progress()["rounds"] - count + 1
+            self.state.history.extend(first, played.advantage, played.weights)
+
+
+AnySession = Session[Any]
