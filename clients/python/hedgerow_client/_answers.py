@@ -25,6 +25,7 @@ class Proposal:
     point: list[float] | None = None
     bet: int | None = None
     fee: float = 0.0
+    trades: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,3 +84,9 @@ class Status(Progress):
     unclipped_advantage: float | None = None
     realised_advantage: float | None = None
     stopped: bool | None = None
+    wealth: float | None = None
+    baseline_wealth: float | None = None
+    drawdown: float | None = None
+    worst_drawdown: float | None = None
+    breaches: int | None = None
+    advice: str | None = None

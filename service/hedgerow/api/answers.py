@@ -53,6 +53,20 @@ class Status(Summary):
     stopped: bool | None = Field(
         default=None, description="Whether whole bets have met their stop-loss."
     )
+    wealth: float | None = Field(default=None, description="`portfolio`: it starts at 1.")
+    baseline_wealth: float | None = Field(
+        default=None, description="`portfolio`: `advantage` is wealth over this, less 1."
+    )
+    drawdown: float | None = Field(
+        default=None, description="`portfolio`: how far that ratio is below its peak."
+    )
+    worst_drawdown: float | None = Field(default=None, description="`portfolio`: the most ever.")
+    breaches: int | None = Field(
+        default=None, description="`portfolio`: returns booked from outside the range."
+    )
+    advice: str | None = Field(
+        default=None, description="If the session is being held back: why, and what mends it."
+    )
     settings: dict[str, Any]
 
 
@@ -71,7 +85,7 @@ class Proposal(Answer):
         description="`bit`: the bet, in [−1, 1]. Otherwise the share moved off the baseline."
     )
     weights: dict[str, float] | None = Field(
-        default=None, description="`experts`, `forecast`, `bandit`."
+        default=None, description="`experts`, `portfolio`, `forecast`, `bandit`."
     )
     forecast: float | None = Field(default=None, description="`forecast`.")
     action: str | None = Field(default=None, description="`bandit`: the arm to play.")
@@ -84,6 +98,9 @@ class Proposal(Answer):
     at_risk: float = Field(description="The most that it can lose against the baseline.")
     fee: float | None = Field(
         default=None, description="With `turnover_fee`: the cost of trading into it."
+    )
+    trades: dict[str, float] | None = Field(
+        default=None, description="`portfolio`: the share of wealth to buy or, if negative, sell."
     )
 
 

@@ -15,7 +15,7 @@ from hedgerow.learning import guard
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.model import BASELINE, Expert, Flow, Game, Ledger, Model, Standing, leaf
 from hedgerow.learning.paper import paper_tree
-from hedgerow.sessions import rules
+from hedgerow.sessions import audit, rules
 from hedgerow.sessions.history import History
 from hedgerow.sessions.messages import Offer, Report, Round, refuse_others
 from hedgerow.sessions.settings import Settings
@@ -32,10 +32,11 @@ class Session(ABC, Generic[S]):
     offer_fields: ClassVar[frozenset[str]] = frozenset()
     report_fields: ClassVar[frozenset[str]]
     # Of the kind's own arrays: the record of each that is a table, the range of its columns,
-    # and those that deciding can change.
+    # those that deciding can change, and those so large that each row is stored apart.
     tables: ClassVar[dict[str, type]] = {}
     bounds: ClassVar[Bounds] = {}
     booked: ClassVar[frozenset[str]] = frozenset()
+    by_row: ClassVar[frozenset[str]] = frozenset()
 
     def __init__(self, settings: S, state: State | None = None) -> None:
         """Start a session or, given its `state`, take one up again."""
@@ -97,6 +98,24 @@ class Session(ABC, Generic[S]):
 
     def is_sound(self) -> bool:
         """Whether the kind's own arrays, as imported, hold values that it could have made."""
+        return True
+
+    def audit(self, decisions: Sequence[Decision]) -> None:
+        """Refuse an imported ledger, with these open decisions, that could break the floor."""
+        audit.check_books(self.state, decisions)
+        audit.check_floor(self.state, self.game, -self.floor)
+
+    @classmethod
+    def upgrade(cls, settings: S, state: State) -> None:
+        """Bring the kind's own part of a state that was stored in format 1 up to date."""
+
+    @classmethod
+    def upgrade_decision(cls, decision: Decision) -> None:
+        """The same for an open decision."""
+
+    @property
+    def needs_baseline(self) -> bool:
+        """Whether some of the baseline that the session started with must always be there."""
         return True
 
     def own_status(self) -> dict[str, Any]:

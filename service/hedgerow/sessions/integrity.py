@@ -7,21 +7,16 @@ must have the shapes, and keep the promises, of a session that this code could h
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from hedgerow.errors import InvalidError
-from hedgerow.learning import guard
 from hedgerow.learning.cushion import MAX_RATE
-from hedgerow.learning.jit import read
 from hedgerow.learning.model import leaf
+from hedgerow.sessions.audit import SLACK, require
 from hedgerow.sessions.base import AnySession, Bounds
 from hedgerow.sessions.history import CAPACITY
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.state import Decision, State
-
-SLACK = guard.MARGIN / 2
 
 _TREE = ("links", "cushions", "predictors")
 _RANGES: Bounds = {
@@ -45,20 +40,17 @@ _RANGES: Bounds = {
 }
 
 
-def _require(holds: Any, field: str, what: str) -> None:
-    if not holds:
-        raise InvalidError(field, f"{what}; export the session again", code="invalid_snapshot")
-
-
 def restore(fresh: AnySession, state: State, decisions: Sequence[Decision]) -> AnySession:
     """Take up `state`, if a session that started as `fresh` could have reached it."""
     _check_shapes(fresh, state)
-    _check_tree(fresh.state, state)
-    _check_ledger(fresh, state, decisions)
+    _check_tree(fresh.state, state, fresh.needs_baseline)
+    same = math.isclose(state.max_loss, fresh.state.max_loss, rel_tol=1e-12)
+    require(same, "state.max_loss", "it is not the settings' max_loss")
     session = type(fresh)(fresh.settings, state)
-    _require(session.is_sound(), "state.arrays", "the kind's own state is out of bounds")
+    require(session.is_sound(), "state.arrays", "the kind's own state is out of bounds")
     for k, decision in enumerate(decisions):
         _check_decision(session, decision, f"open_decisions.{k}")
+    session.audit(decisions)
     return session
 
 
@@ -66,9 +58,9 @@ def _check_names(session: AnySession, names: list[str], field: str) -> None:
     fixed = session.state.names
     if isinstance(session, RosterSession):
         fixed = fixed[: session.has_cash]
-        _require(len(set(names)) == len(names) > len(fixed), field, "names must differ")
+        require(len(set(names)) == len(names) > len(fixed), field, "names must differ")
         names = names[: len(fixed)]
-    _require(names == fixed, field, "these are not the settings' experts")
+    require(names == fixed, field, "these are not the settings' experts")
 
 
 def _check_shapes(fresh: AnySession, state: State) -> None:
@@ -80,13 +72,15 @@ def _check_shapes(fresh: AnySession, state: State) -> None:
             rows = len(state.arrays["links"]) if len(like) else 0
         else:
             rows = len(like) + (added if name in getattr(fresh, "rows", ()) else 0)
-        _require(array.shape == (rows, *like.shape[1:]), field, "it has the wrong size")
+        # The width of a large array follows from what it has learned, which `is_sound` checks.
+        width = array.shape[1:] if name in fresh.by_row else like.shape[1:]
+        require(array.shape == (rows, *width), field, "it has the wrong size")
         for column, (low, high) in (_RANGES | fresh.bounds).get(name, {}).items():
             inside = (array[column] >= low) & (array[column] <= high)
-            _require(inside.all(), f"{field}.{column}", f"it must lie in [{low:g}, {high:g}]")
+            require(inside.all(), f"{field}.{column}", f"it must lie in [{low:g}, {high:g}]")
     stretches, weights = state.history.stretches, state.history.weights
     rounds = state.arrays["ledger"]["rounds"][0]
-    _require(
+    require(
         len(stretches) <= CAPACITY
         and stretches.shape[1:] == (4,)
         and weights.shape == (len(stretches), len(state.names))
@@ -97,40 +91,22 @@ def _check_shapes(fresh: AnySession, state: State) -> None:
     )
 
 
-def _check_tree(fresh: State, state: State) -> None:
+def _check_tree(fresh: State, state: State, needs_baseline: bool) -> None:
     links, field = state.arrays["links"], "state.arrays.links"
     rows, children = np.arange(len(links)), np.stack([links["left"], links["right"]])
     in_order = (children < rows).all() and (children >= leaf(len(state.names) - 1)).all()
     parents = Counter(children[children >= 0].tolist())
     one_parent = len(parents) == parents.total() == len(links) - 1
-    _require(in_order and one_parent, field, "it is no tree over the session's experts")
+    require(in_order and one_parent, field, "it is no tree over the session's experts")
     if len(state.arrays["cushions"]):
-        _require((links["left"] == rows - 1).all(), field, "it is no chain")
+        require((links["left"] == rows - 1).all(), field, "it is no chain")
     two_sided = [one.arrays["predictors"]["two_sided"].sum() for one in (fresh, state)]
-    _require(two_sided[0] == two_sided[1], field, "it is not the settings' tree")
+    require(two_sided[0] == two_sided[1], field, "it is not the settings' tree")
     started = dict(zip(fresh.names, fresh.arrays["experts"]["prior"], strict=True))
     prior = state.arrays["experts"]["prior"]
     kept = all(p in (0, started.get(name)) for name, p in zip(state.names, prior, strict=True))
-    _require(kept and prior.any(), "state.arrays.experts.prior", "it is not the settings' baseline")
-
-
-def _check_ledger(fresh: AnySession, state: State, decisions: Sequence[Decision]) -> None:
-    table: Any = state.arrays["ledger"]
-    ledger, field, max_loss = read(table), "state.arrays.ledger", state.max_loss
-    same = math.isclose(max_loss, fresh.state.max_loss, rel_tol=1e-12)
-    _require(same, "state.max_loss", "it is not the settings' max_loss")
-    budget = ledger.released + state.arrays["cushions"]["unpaid"].sum()
-    _require(budget <= max_loss * (1 + SLACK), field, "its budget is larger than max_loss")
-    _require(abs(ledger.carry) <= SLACK * (abs(ledger.advantage) + max_loss), field, "bad carry")
-    _require(ledger.open == len(decisions), "open_decisions", f"the ledger has {ledger.open}")
-    at_risk = math.fsum(decision.worst for decision in decisions)
-    _require(at_risk <= ledger.reserved * (1 + SLACK), field, "it reserves too little")
-    held = np.abs(state.arrays["held"][fresh.game.cash + 1 :]).sum()
-    exit_fee = fresh.game.turnover_fee * held
-    _require(exit_fee <= ledger.exit_fee + SLACK * max_loss, field, "it keeps back too small a fee")
-    left = ledger.advantage + ledger.released - ledger.reserved - ledger.exit_fee
-    _require(left >= -SLACK * max_loss, field, "it could end below the floor")
-    _require(-max_loss <= ledger.lowest <= ledger.advantage, field, "its low point is wrong")
+    kept = kept and (bool(prior.any()) or not needs_baseline)
+    require(kept, "state.arrays.experts.prior", "it is not the settings' baseline")
 
 
 def _check_decision(session: AnySession, decision: Decision, field: str) -> None:
@@ -138,7 +114,7 @@ def _check_decision(session: AnySession, decision: Decision, field: str) -> None
     count, simplex = len(decision.names), session.game.simplex
     size = count if simplex else len(session.model.held)
     is_latest = decision.number == session.state.tally.last_trade
-    _require(
+    require(
         decision.awake.shape == decision.weights.shape == (count,)
         and decision.points.shape == (count, 0 if simplex else size)
         and decision.places.shape == (2, size)
@@ -149,6 +125,6 @@ def _check_decision(session: AnySession, decision: Decision, field: str) -> None
     )
     weights = decision.weights
     valid = (weights >= 0).all() and abs(weights.sum() - 1) < 1e-6
-    _require(valid, f"{field}.weights", "they must be non-negative and sum to 1")
+    require(valid, f"{field}.weights", "they must be non-negative and sum to 1")
     covered = session.worst_case(decision) <= decision.worst * (1 + SLACK)
-    _require(covered, f"{field}.worst", "the decision can lose more than this")
+    require(covered, f"{field}.worst", "the decision can lose more than this")

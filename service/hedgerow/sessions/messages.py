@@ -13,7 +13,8 @@ T = TypeVar("T")
 
 class _Experts(Input):
     available: Annotated[list[Name], Field(fail_fast=True)] | None = Field(
-        default=None, description="`experts`, `bandit`: who takes part. Everyone by default."
+        default=None,
+        description="`experts`, `portfolio`, `bandit`: who takes part. Everyone by default.",
     )
     forecasts: Annotated[dict[str, Number | None], Field(fail_fast=True)] | None = Field(
         default=None, description="`forecast`: by expert. One that is absent or null sleeps."
@@ -33,7 +34,7 @@ class Report(Input):
     """What came of a decision."""
 
     payoffs: Annotated[dict[str, Number], Field(fail_fast=True)] | None = Field(
-        default=None, description="`experts`: by expert."
+        default=None, description="`experts`: by expert. `portfolio`: simple returns."
     )
     outcome: Number | None = Field(default=None, description="`bit`, `forecast`.")
     price: Positive | None = Field(

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, TypeVar
 
@@ -59,6 +59,10 @@ class RosterSession(Session[S]):
             raise InvalidError("baseline", mend)
         if baseline == UNIFORM:
             return dict.fromkeys(names, 1 / len(names))
+        return self._mix(baseline, names)
+
+    def _mix(self, baseline: str | Mapping[str, float], names: Collection[str]) -> dict[str, float]:
+        """One expert, or a mix of rounded weights, as weights that sum to 1."""
         mix = {baseline: 1.0} if isinstance(baseline, str) else baseline
         for name in mix.keys() - set(names):
             if name == CASH:
@@ -77,6 +81,14 @@ class RosterSession(Session[S]):
         self.in_baseline: Flags = column(self.model.experts, "prior") > 0
 
     def _awake(self, field: str, available: Iterable[str] | None) -> Flags:
+        """Who takes part, which must include some of the baseline."""
+        awake = self._available(field, available)
+        if available is not None and not (awake & self.in_baseline).any():
+            mend = "no part of the baseline is available, so there is nothing to keep the floor by"
+            raise InvalidError(field, mend, code="baseline_unavailable")
+        return awake
+
+    def _available(self, field: str, available: Iterable[str] | None) -> Flags:
         if available is None:
             return self._everyone
         awake = np.zeros_like(self._everyone)
@@ -85,9 +97,6 @@ class RosterSession(Session[S]):
         if not awake[self.has_cash :].any():
             raise InvalidError(field, "at least one expert must take part", code="none_available")
         awake[0] |= self.has_cash
-        if not (awake & self.in_baseline).any():
-            mend = "no part of the baseline is available, so there is nothing to keep the floor by"
-            raise InvalidError(field, mend, code="baseline_unavailable")
         return awake
 
     def _place(self, field: str, name: str) -> int:
@@ -152,7 +161,8 @@ class RosterSession(Session[S]):
         if name not in self._places:
             return
         model, place = self.model, self._places[name]
-        if self.in_baseline[place] and (self.in_baseline.sum() == 1 or place < self.has_cash):
+        is_last = self.in_baseline[place] and self.in_baseline.sum() == 1
+        if (is_last and self.needs_baseline) or place < self.has_cash:
             raise ConflictError(
                 f"{name!r} is the baseline, which the floor is measured against; "
                 "start a new session to change it",

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions.history import History
 
+Context = dict[str, bool | float | str]
+
 
 @dataclass(slots=True)
 class Tally:
@@ -28,6 +30,7 @@ class State:
     arrays: dict[str, NDArray[Any]]  # the model's stored tables, and the kind's own
     tally: Tally
     history: History
+    texts: dict[str, list[str]] = field(default_factory=dict)  # the kind's own lists of names
 
 
 @dataclass(slots=True)
@@ -45,6 +48,8 @@ class Decision:
     fee: float = 0.0
     notes: dict[str, float] = field(default_factory=dict)  # the kind's own
     held_before: list[float] = field(default_factory=list)  # to undo the trade, under a fee
+    arrays: dict[str, Floats] = field(default_factory=dict)  # the kind's own, each of one axis
+    context: Context | None = None  # personal data: it must not outlive the decision
 
 
 @dataclass(slots=True)

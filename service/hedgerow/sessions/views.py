@@ -23,7 +23,7 @@ def summary(session: AnySession) -> dict[str, Any]:
 def status(session: AnySession) -> dict[str, Any]:
     state, model, ledger = session.state, session.model, read(session.model.ledger)
     prior = column(model.experts, "prior")
-    baseline = zip(state.names, (prior / prior.sum()).tolist(), strict=True)
+    baseline = zip(state.names, (prior / (prior.sum() or 1)).tolist(), strict=True)
     fields = {
         **summary(session),
         "lowest_advantage": ledger.lowest,

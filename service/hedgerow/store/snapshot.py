@@ -107,7 +107,7 @@ def _dump_decision(decision_id: str, record: Open) -> orjson.Fragment:
         "request": record.request.hex(),
         "answer": orjson.Fragment(record.answer),
         "deadline": record.deadline,
-    } | {name: getattr(record.decision, name) for name in Decision.__slots__}
+    } | {name: getattr(record.decision, name) for name in Decision.__slots__[:11]}
     return orjson.Fragment(orjson.dumps(fields, default=_dump_array))
 
 
