@@ -7,6 +7,8 @@ from hedgerow.errors import LimitError
 
 DEFAULT_TENANT = "default"
 TENANT_PATTERN = r"^[A-Za-z0-9_.-]{1,64}$"
+# With no brace or wildcard, one prefix's keys never match another's pattern, nor change slot.
+KEY_PREFIX_PATTERN = r"^[A-Za-z0-9_.:-]{1,64}$"
 
 
 def _limit(default: int, about: str, most: int | None = None) -> Any:
@@ -45,6 +47,7 @@ class StoreConfig:
     url: str = field(repr=False)  # it may hold a password
     min_replicas: int = 0
     timeout: float = 3.0
+    key_prefix: str = "hedgerow"
 
 
 @dataclass(frozen=True)

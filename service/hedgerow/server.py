@@ -1,6 +1,7 @@
 """Running the service: its processes, its embedded store, and their orderly end."""
 
 import gc
+import importlib
 import logging
 import multiprocessing
 import os
@@ -89,12 +90,21 @@ def _start_worker(config: Config) -> ASGIApp:
 
 
 def _compile() -> None:
-    # Where SciPy is installed Numba would import it, for a fifth of the start, and never use it.
-    sys.modules.setdefault("scipy.linalg", None)  # type: ignore[arg-type]
+    _load_numba_without_blas()
     # Imported late, so that the store loads its data meanwhile.
     from hedgerow.warm_up import warm_up
 
     warm_up()
+
+
+def _load_numba_without_blas() -> None:
+    """Numba would import SciPy's linear algebra, for a fifth of the start, only to look at it."""
+    if "scipy.linalg" not in sys.modules:
+        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules["scipy.linalg"]
 
 
 @contextmanager

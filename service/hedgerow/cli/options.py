@@ -1,5 +1,6 @@
 """The options that commands on the store share, and how those commands fail."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
@@ -9,18 +10,28 @@ from typing import Any, TypeVar
 import click
 import platformdirs
 
-from hedgerow.config import Limits, flag
+from hedgerow.config import KEY_PREFIX_PATTERN, Limits, StoreConfig, flag
 from hedgerow.errors import RefusalError
 from hedgerow.store.embedded import EmbeddedStoreError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+class _Setting(click.Option):
+    def resolve_envvar_value(self, ctx: click.Context) -> str | None:
+        """Kubernetes sets HEDGEROW_PORT=tcp://... in every pod near a Service of that name."""
+        value = super().resolve_envvar_value(ctx)
+        injected = self.name == "port" and re.match(r"(tcp|udp|sctp)://", value or "")
+        return None if injected else value
+
+
 def setting(name: str, about: str, **more: Any) -> Callable[[F], F]:
     """A flag that is also a HEDGEROW_* variable."""
     more.setdefault("show_default", True)
     variable = f"HEDGEROW_{name.upper()}"
-    return click.option(flag(name), envvar=variable, show_envvar=True, help=about, **more)
+    return click.option(
+        flag(name), cls=_Setting, envvar=variable, show_envvar=True, help=about, **more
+    )
 
 
 def _check_url(_context: click.Context, _option: click.Parameter, url: str) -> str:
@@ -51,6 +62,20 @@ def store_options(command: F) -> F:
         default=platformdirs.user_data_path("hedgerow"),
     )
     return url(folder(command))
+
+
+def _check_prefix(_context: click.Context, _option: click.Parameter, prefix: str) -> str:
+    if not re.fullmatch(KEY_PREFIX_PATTERN, prefix):
+        raise click.BadParameter("use 1 to 64 letters, digits, _ . : or -")
+    return prefix
+
+
+def key_prefix_option(command: F) -> F:
+    about = "Starts every key. Deployments that share a store each need their own."
+    option: Callable[[F], F] = setting(
+        "key_prefix", about, default=StoreConfig.key_prefix, callback=_check_prefix
+    )
+    return option(command)
 
 
 def limit_options(command: F) -> F:

@@ -6,7 +6,13 @@ from pathlib import Path
 
 import click
 
-from hedgerow.cli.options import limit_options, plain_errors, setting, store_options
+from hedgerow.cli.options import (
+    key_prefix_option,
+    limit_options,
+    plain_errors,
+    setting,
+    store_options,
+)
 from hedgerow.config import TENANT_PATTERN, Config, Limits, StoreConfig
 
 
@@ -37,6 +43,7 @@ def _is_loopback(host: str) -> bool:
 @setting("port", "The port to listen on.", type=click.IntRange(0, 65535), default=8000)
 @setting("workers", "Processes that serve requests.", type=click.IntRange(1), default=1)
 @store_options
+@key_prefix_option
 @setting(
     "min_replicas",
     "Answer only once this many replicas have a write.",
@@ -69,6 +76,7 @@ def serve(
     workers: int,
     redis_url: str,
     data_dir: Path,
+    key_prefix: str,
     min_replicas: int,
     store_timeout: float,
     api_keys: dict[str, str],
@@ -86,7 +94,7 @@ def serve(
         raise click.UsageError("the embedded store has no replicas; pass --redis-url too")
     from hedgerow import server
 
-    store = StoreConfig(redis_url, min_replicas, store_timeout)
+    store = StoreConfig(redis_url, min_replicas, store_timeout, key_prefix)
     config = Config(store, Limits(**limits), api_keys, not allow_no_keys, log_level)
     with plain_errors():
         server.serve(config, host, port, workers, data_dir)
