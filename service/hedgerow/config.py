@@ -1,6 +1,7 @@
 """What an operator can set. Each field is a flag of `hedgerow serve` and a HEDGEROW_* variable."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from hedgerow.errors import LimitError
@@ -48,6 +49,7 @@ class StoreConfig:
     min_replicas: int = 0
     timeout: float = 3.0
     key_prefix: str = "hedgerow"
+    exit_note: Path | None = None  # where the embedded store's supervisor says why it stopped
 
 
 @dataclass(frozen=True)

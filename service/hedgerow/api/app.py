@@ -71,7 +71,7 @@ def create_app(config: Config) -> ASGIApp:
             for warning in await health.warnings(store.scripts):
                 log.warning(warning)
         except UnavailableError as error:
-            log.warning("%s; requests get 503 until it does", error)
+            log.warning("%s; until that is mended, requests get 503", error)
         yield
         await store.close()
 

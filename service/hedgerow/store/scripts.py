@@ -9,12 +9,14 @@ from typing import Any
 
 import hiredis
 from redis.asyncio import Redis
-from redis.exceptions import MovedError, NoScriptError, RedisError, ResponseError
+from redis.exceptions import MovedError, NoScriptError, ReadOnlyError, RedisError, ResponseError
 
 from hedgerow import metrics
 from hedgerow.config import StoreConfig
 from hedgerow.errors import UnavailableError
 from hedgerow.store import codec, topology
+from hedgerow.store.causes import DeposedError, TooFewReplicasError, cause, diagnose
+from hedgerow.store.nodes import Topology
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +36,8 @@ class Script:
 class _Lane:
     """The calls bound for one primary. One pipeline is in flight while the next fills."""
 
-    def __init__(self, client: Redis, config: StoreConfig) -> None:
-        self._client, self._config = client, config
+    def __init__(self, client: Redis, config: StoreConfig, nodes: Topology) -> None:
+        self._client, self._config, self._nodes = client, config, nodes
         self._waiting: list[tuple[Command, asyncio.Future[Any]]] = []
         self._sender: asyncio.Task[None] | None = None
 
@@ -68,8 +70,16 @@ class _Lane:
             commands.append(("WAIT", wanted, max(1, int(self._config.timeout * 500))))
         metrics.ROUND_TRIPS.inc()
         replies = await _exchange(self._client, commands)
+        if self._nodes.deposed(self._client):
+            raise DeposedError
         if wanted and not (isinstance(copies := replies.pop(), int) and copies >= wanted):
-            shortfall = RedisError(f"too few replicas confirmed the write: {copies} of {wanted}")
+            shortfall = (
+                copies
+                if isinstance(copies, Exception)
+                else TooFewReplicasError(
+                    f"too few replicas confirmed the write: {copies} of {wanted}"
+                )
+            )
             return [reply if isinstance(reply, Exception) else shortfall for reply in replies]
         return replies
 
@@ -86,7 +96,9 @@ async def _exchange(client: Redis, commands: list[Command]) -> list[Any]:
             except ResponseError as error:
                 replies.append(error)
     finally:
-        if len(replies) < len(commands):  # the next pipeline must not read this one's replies
+        # The next pipeline must not read this one's replies. And if this server has become a
+        # replica, its host name may lead to the new primary by now.
+        if len(replies) < len(commands) or ReadOnlyError in map(type, replies):
             await connection.disconnect(nowait=True)
         await pool.release(connection)
     return replies
@@ -94,51 +106,64 @@ async def _exchange(client: Redis, commands: list[Command]) -> list[Any]:
 
 class Scripts:
     def __init__(self, config: StoreConfig) -> None:
-        self.config, self.topology = config, topology.connect(config.url)
+        self.config, self.topology = config, topology.connect(config.url, config.timeout)
         self._lanes: dict[tuple[Redis, bool], _Lane] = {}
         self._last_failure = ""
-        self.probing = asyncio.Lock()
 
     async def run(
         self, script: Script, keys: Sequence[str], *arguments: Any, slow: bool = False
     ) -> Any:
         """A `slow` call gets a connection of its own, and longer to answer."""
-        call = "EVALSHA", script.sha
+        reply = await self.attempt(script, keys, *arguments, slow=slow)
+        if not isinstance(reply, Exception):
+            self._last_failure = ""
+            return reply
+        if isinstance(reply, ResponseError) and "WRONGTYPE" in cause(reply):
+            raise codec.damaged("one of its keys has the wrong type")
+        raise UnavailableError(
+            f"{self.failed(reply)}. It did not confirm this request, "
+            "so it may or may not have been applied; repeat it with the same id"
+        )
+
+    async def attempt(
+        self, script: Script, keys: Sequence[str], *arguments: Any, slow: bool = False
+    ) -> Any:
+        """The script's reply, or else the error, as a value."""
+        call, reply = ("EVALSHA", script.sha), None
         for _ in range(ATTEMPTS):
-            try:
-                client = await self.topology.primary(keys[0])
-            except (RedisError, OSError) as error:
-                raise self._failed(error) from None
-            if (client, slow) not in self._lanes:
-                timeout = self.config.timeout + slow * SLOW_SECONDS
-                self._lanes[client, slow] = _Lane(client, replace(self.config, timeout=timeout))
-            reply = await self._lanes[client, slow].send(*call, len(keys), *keys, *arguments)
-            if not isinstance(reply, Exception):
-                self._last_failure = ""
-                return reply
+            command = *call, len(keys), *keys, *arguments
+            if (client := self.topology.known_primary(keys[0])) is not None:
+                reply = await self._lane(client, slow).send(*command)
+            else:
+                reply = await self._find_and_send(keys[0], command, slow)
             if isinstance(reply, NoScriptError):
                 call = "EVAL", script.source
             elif isinstance(reply, MovedError):
                 self.topology.doubt()
             else:
                 break
-        if isinstance(reply, ResponseError) and "WRONGTYPE" in cause(reply):
-            raise codec.damaged("one of its keys has the wrong type")
-        raise self._failed(reply)
+        return reply
 
-    def _failed(self, error: Exception) -> UnavailableError:
+    async def _find_and_send(self, key: str, command: Command, slow: bool) -> Any:
+        """The search for the primary counts against the call's own time."""
+        try:
+            async with asyncio.timeout(self.config.timeout + slow * SLOW_SECONDS):
+                return await self._lane(await self.topology.primary(key), slow).send(*command)
+        except (RedisError, OSError) as error:
+            return error
+
+    def _lane(self, client: Redis, slow: bool) -> _Lane:
+        if (client, slow) not in self._lanes:
+            config = replace(self.config, timeout=self.config.timeout + slow * SLOW_SECONDS)
+            self._lanes[client, slow] = _Lane(client, config, self.topology)
+        return self._lanes[client, slow]
+
+    def failed(self, error: Exception) -> str:
+        """Count and log a failure. Returns what to tell the caller of it."""
         self.topology.doubt()
         metrics.STORE_FAILURES.inc()
+        diagnosis = diagnose(error, self.config)
         if cause(error) != self._last_failure:
             self._last_failure = cause(error)
-            log.error("the store failed: %s", self._last_failure)
-        return UnavailableError(
-            f"the store did not confirm this request ({type(error).__name__}), "
-            "so it may or may not have been applied; repeat it with the same id"
-        )
-
-
-def cause(error: Exception) -> str:
-    """What went wrong, without the command that redis-py quotes: it holds callers' data."""
-    text = str(error).rpartition("caused error: ")[2]
-    return f"{type(error).__name__}: {text[:200]}"
+            log.error("%s (%s)", diagnosis, self._last_failure)
+        return diagnosis

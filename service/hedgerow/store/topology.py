@@ -7,114 +7,36 @@
 `rediss+...` turns on TLS, and redis-py's query options, such as `ssl_ca_certs`, apply to all.
 """
 
-import asyncio
-from bisect import bisect_right
-from typing import Any, cast
+from typing import Any
 from urllib.parse import urlsplit
 
-from redis.asyncio import Redis, Sentinel
+from redis.asyncio import Redis
 from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
-from redis.crc import key_slot
-from redis.exceptions import ClusterDownError, RedisError
 
-Address = tuple[str, int]
-
-DISCOVERY_SECONDS = 0.5
+from hedgerow.config import StoreConfig
+from hedgerow.store.cluster import Cluster
+from hedgerow.store.nodes import OneServer, Topology
+from hedgerow.store.sentinel import Sentinels
 
 
 def _options() -> dict[str, Any]:
     # redis-py would resend a script whose reply was lost. Callers put a time limit on each call.
-    return {"retry": Retry(NoBackoff(), 0), "protocol": 2, "socket_timeout": None}
+    return {
+        "retry": Retry(NoBackoff(), 0),
+        "protocol": 2,
+        "socket_timeout": None,
+        "socket_connect_timeout": None,
+    }
 
 
-class Topology:
-    """One primary, which its client finds."""
-
-    def __init__(self, *clients: Redis) -> None:
-        self._clients = clients
-
-    async def primary(self, key: str) -> Redis:
-        return self._clients[0]
-
-    async def primaries(self) -> list[Redis]:
-        return [self._clients[0]]
-
-    def doubt(self) -> None:
-        """Note that a primary may have moved."""
-
-    async def close(self) -> None:
-        for client in self._clients:
-            await client.aclose(close_connection_pool=True)
-
-
-class Cluster(Topology):
-    """A plain client for each primary, since WAIT must follow its writes on one connection."""
-
-    def __init__(self, seeds: list[Address], options: dict[str, Any]) -> None:
-        self._options = options
-        self._nodes: dict[Address, Redis] = {}
-        self._firsts: list[int] = []  # the first slot of each range, and its primary
-        self._owners: list[Redis] = []
-        self._doubtful, self._lock = True, asyncio.Lock()
-        for seed in seeds:
-            self._node(seed)
-
-    def _node(self, address: Address) -> Redis:
-        if address not in self._nodes:
-            self._nodes[address] = Redis(host=address[0], port=address[1], **self._options)
-        return self._nodes[address]
-
-    async def _refresh(self) -> None:
-        async with self._lock:
-            failure: Exception = ClusterDownError("no node knows of any slot")
-            for address, node in list(self._nodes.items()):
-                if not self._doubtful:
-                    return
-                try:
-                    async with asyncio.timeout(DISCOVERY_SECONDS):
-                        ranges = sorted(await cast("Any", node).execute_command("CLUSTER", "SLOTS"))
-                except (RedisError, OSError) as error:
-                    failure, ranges = error, []
-                    self._nodes[address] = self._nodes.pop(address)  # ask it last next time
-                if ranges:
-                    self._learn(ranges, address[0])
-            if self._doubtful:
-                raise failure
-
-    def _learn(self, ranges: list[Any], asked: str) -> None:
-        self._firsts, self._owners, self._doubtful = [], [], False
-        for first, _, *servers in ranges:
-            nodes = [
-                self._node(((host or b"").decode() or asked, port)) for host, port, *_ in servers
-            ]
-            self._firsts.append(first)
-            self._owners.append(nodes[0])
-
-    async def primary(self, key: str) -> Redis:
-        if self._doubtful:
-            await self._refresh()
-        return self._owners[bisect_right(self._firsts, key_slot(key.encode())) - 1]
-
-    async def primaries(self) -> list[Redis]:
-        self.doubt()
-        await self._refresh()
-        return list(dict.fromkeys(self._owners))
-
-    def doubt(self) -> None:
-        self._doubtful = True
-
-    async def close(self) -> None:
-        await Topology(*self._nodes.values()).close()
-
-
-def connect(url: str) -> Topology:
+def connect(url: str, timeout: float = StoreConfig.timeout) -> Topology:
     """Make the clients for a URL, without connecting yet. Raises ValueError if it is malformed."""
     parts = urlsplit(url)
     scheme, _, shape = parts.scheme.partition("+")
     if not shape:
-        return Topology(Redis.from_url(url, **_options()))
+        return OneServer(Redis.from_url(url, **_options()), timeout)
     if scheme not in ("redis", "rediss") or shape not in ("sentinel", "cluster"):
         raise ValueError(
             "the scheme must be redis, rediss or unix, or end in +sentinel or +cluster"
@@ -129,10 +51,11 @@ def connect(url: str) -> Topology:
     }
     options: dict[str, Any] = _options() | given | ({"ssl": True} if scheme == "rediss" else {})
     if shape == "cluster":
-        return Cluster(addresses, options)
+        return Cluster(addresses, options, timeout)
     service, _, db = parts.path.strip("/").partition("/")
     if not service:
         raise ValueError("a Sentinel URL names its service: redis+sentinel://host:port/service")
-    quick = dict.fromkeys(("socket_timeout", "socket_connect_timeout"), DISCOVERY_SECONDS)
-    sentinel = Sentinel(addresses, sentinel_kwargs=options | sentinel_login | quick)
-    return Topology(sentinel.master_for(service, db=int(db or 0), **options), *sentinel.sentinels)
+    sentinels = [
+        Redis(host=host, port=port, **options | sentinel_login) for host, port in addresses
+    ]
+    return Sentinels(sentinels, service, options | {"db": int(db or 0)}, timeout)

@@ -22,7 +22,7 @@ async def liveness(call: Anyone) -> Any:
 
 @router.get("/readyz", response_model=answers.Health)
 async def readiness(call: Anyone) -> Any:
-    """The store can take writes. Otherwise 503, with the reason."""
+    """Every primary has just taken a write. Otherwise 503, with the cause."""
     await health.check_ready(call.sessions.scripts)
     return {"status": "ok"}
 
