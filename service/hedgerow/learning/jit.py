@@ -1,9 +1,7 @@
 """Compilation, and the typed records that compiled code works on."""
 
-import hashlib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, get_type_hints
 
@@ -11,6 +9,8 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 from numpy.typing import NDArray
+
+from hedgerow.learning import machine_code
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -57,38 +57,23 @@ def read(rows: Table[R], index: int = 0) -> R:
     return cast("R", SimpleNamespace(**dict(fields)))
 
 
-@cache
-def _cache_folder(subject: Path) -> str:
-    # Numba notices a change to a function's own file, but not to the files of those it calls.
-    # Naming the folder after all that it can call keeps an upgrade from running stale machine
-    # code. That is its own subject, the shared files, and the paper's rule, which those call.
-    here = Path(__file__).parent
-    paths = {path for folder in (here, here / "paper", subject) for path in folder.glob("*.py")}
-    sources = b"".join(path.read_bytes() for path in sorted(paths))
-    root = Path(cast("Any", numba.config).CACHE_DIR or here / "__pycache__")
-    return str(root / hashlib.sha256(sources).hexdigest()[:16])
-
-
-def _compile(function: F, **options: Any) -> F:
-    config = cast("Any", numba.config)
-    folder, usual = _cache_folder(Path(function.__code__.co_filename).parent), config.CACHE_DIR
-    config.CACHE_DIR = folder
-    try:
-        # The caller owns every array, so reference counting (`_nrt`) would be pure cost.
-        options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast("F", numba.njit(**options)(function))
-    finally:
-        config.CACHE_DIR = usual
+def _compile(function: F, cached: bool = False, **options: Any) -> F:
+    # The caller owns every array, so reference counting (`_nrt`) would be pure cost.
+    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
+    if cached:
+        compiled._cache = machine_code.Cache(function)
+    return cast("F", compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls once a round. It may not allocate."""
-    return _compile(function, cache=True)
+    return _compile(function, cached=True)
 
 
 def batch_kernel(function: F) -> F:
     """Compile a loop over many rounds, which lets other threads run meanwhile."""
-    return _compile(function, cache=True, nogil=True)
+    return _compile(function, cached=True, nogil=True)
 
 
 def inner(function: F) -> F:
