@@ -33,10 +33,30 @@ def close(new, old):
 def check(http, folder, with_receipts):
     for name, case in load(folder / "answers.json.gz").items():
         session = Remote(http, name)
-        assert close(session.get(), case["status"])
+        # Whether the guard would hold the next decision depends on what that decision is.
+        assert close(session.get() | {"guard_held": None}, case["status"] | {"guard_held": None})
         assert close(session.get("/history"), case["history"])
-        for path, body, answer in case["repeats"][0 if with_receipts else -1 :] + case["next"]:
-            assert close(ok(session.post(path, body)), answer), (name, path)
+        repeats = case["repeats"][0 if with_receipts else -1 :]
+        for path, body, answer in repeats:
+            assert ok(session.post(path, body)) == answer, (name, path)
+        carry_on(session, *case["next"])
+        # The session has been rewritten by now, and its older records have not.
+        for path, body, answer in repeats:
+            assert ok(session.post(path, body)) == answer, (name, path)
+
+
+def carry_on(session, report, decision):
+    """What was handed out settles as it would have. What is learned from it may be better."""
+    settled, booked = ok(session.post(*report[:2])), ("gain", "advantage", "rounds")
+    assert close(settled, {field: report[2][field] for field in booked})
+    answer, status = ok(session.post(*decision[:2])), session.get()
+    assert answer.keys() >= decision[2].keys()
+    assert 0 <= answer["at_risk"] <= settled["room"] + 1e-9
+    assert status["advantage"] - status["at_risk"] >= status["floor"]
+    if weights := answer.get("weights"):
+        assert weights.keys() == decision[2]["weights"].keys()
+        assert min(weights.values()) >= 0
+        assert sum(weights.values()) == pytest.approx(1)
 
 
 def test_the_current_formats_have_fixtures():

@@ -14,20 +14,39 @@ END, ADVANTAGE, LOW_ROUND, LOW = range(4)
 
 @dataclass
 class History:
-    """Stretches of rounds, each with its last advantage and weights, and its lowest advantage."""
+    """Stretches of rounds, each with its last advantage and weights, and its lowest advantage.
+
+    Times are seconds since the epoch, or 0 where unknown.
+    """
 
     stretches: Floats
     weights: NDArray[np.float16]  # enough for a chart
+    times: Floats  # of each stretch's low point, and of its end
     low: tuple[int, float] | None = None  # the round and advantage, in the unfinished stretch
-    changed: bool = False  # whether the two arrays need storing
+    low_time: float = 0.0
+    began: float = 0.0
+    latest: float = 0.0  # when the advantage was last booked
+    clock: float = 0.0  # the time of the operation in hand, which a server sets. Not stored
+    changed: bool = False  # whether the arrays need storing
 
     @classmethod
     def empty(cls, experts: int) -> "History":
-        return cls(np.zeros((0, 4)), np.zeros((0, experts), np.float16))
+        return cls.undated(np.zeros((0, 4)), np.zeros((0, experts), np.float16), None)
+
+    @classmethod
+    def undated(
+        cls, stretches: Floats, weights: NDArray[np.float16], low: tuple[int, float] | None
+    ) -> "History":
+        return cls(stretches, weights, np.zeros((len(stretches), 2)), low)
+
+    def date(self) -> None:
+        """Note that the advantage was booked now. Servers' clocks differ, but time goes one way."""
+        self.latest = max(self.latest, self.clock)
 
     def dip(self, round_: int, advantage: float) -> None:
+        self.date()
         if self.low is None or advantage < self.low[1]:
-            self.low = (round_, advantage)
+            self.low, self.low_time = (round_, advantage), self.latest
 
     def add(self, round_: int, advantage: float, weights: Floats) -> None:
         self.dip(round_, advantage)
@@ -35,9 +54,11 @@ class History:
             return
         if len(self.stretches) < CAPACITY:
             self.stretches, self.weights = _one_longer(self.stretches), _one_longer(self.weights)
+            self.times = _one_longer(self.times)
         else:
             self._merge_shortest_pair()
         self.stretches[-1], self.weights[-1] = (round_, advantage, *self.low), weights
+        self.times[-1] = self.low_time, self.latest
         self.low, self.changed = None, True
 
     def extend(self, first: int, advantages: Floats, weights: Floats) -> None:
@@ -60,7 +81,9 @@ class History:
         k = int((ends[2:] - ends[:-2]).argmin())
         if self.stretches[k, LOW] <= self.stretches[k + 1, LOW]:
             self.stretches[k + 1, LOW_ROUND:] = self.stretches[k, LOW_ROUND:]
-        self.stretches[k:-1], self.weights[k:-1] = self.stretches[k + 1 :], self.weights[k + 1 :]
+            self.times[k + 1, 0] = self.times[k, 0]
+        for rows in (self.stretches, self.weights, self.times):
+            rows[k:-1] = rows[k + 1 :]
 
     def regroup(self, sources: list[int]) -> None:
         """Follow a change of experts. `sources` has each one's old place, or -1 if it is new."""
@@ -68,15 +91,23 @@ class History:
         self.changed = True
 
     def series(self, names: list[str], rounds: int, advantage: float) -> dict[str, Any]:
-        points = [(0, 0.0)]
-        for end, value, low_round, low in self.stretches.tolist():
-            points += [(int(low_round), low), (int(end), value)]
-        points += [self.low or points[-1], (rounds, advantage)]
-        distinct = dict.fromkeys(points)
+        points = [(0, 0.0, self.began)]
+        dated = np.hstack([self.stretches, self.times]).tolist()
+        for end, value, low_round, low, low_time, end_time in dated:
+            points += [(int(low_round), low, low_time), (int(end), value, end_time)]
+        if self.low:
+            points.append((*self.low, self.low_time))
+        distinct: dict[tuple[int, float], float] = {}
+        for round_, value, time in [*points, (rounds, advantage, self.latest)]:
+            distinct.setdefault((round_, value), time)
         weights = self.weights.astype(float).round(3).T.tolist()
         return {
-            "points": [{"round": round_, "advantage": value} for round_, value in distinct],
+            "points": [
+                {"round": round_, "advantage": value, "time": time or None}
+                for (round_, value), time in distinct.items()
+            ],
             "weight_rounds": self.stretches[:, END].astype(int).tolist(),
+            "weight_times": [time or None for time in self.times[:, 1].tolist()],
             "weights": dict(zip(names, weights, strict=True)),
         }
 

@@ -1,5 +1,7 @@
-"""The snapshot format, version 1: a whole session as JSON, with its open decisions."""
+"""The snapshot format, version 2: a whole session as JSON, with its open decisions."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
@@ -14,9 +16,10 @@ from hedgerow.sessions import integrity
 from hedgerow.sessions.fields import Flag, Id, Input, Name, Number, let_threads_run
 from hedgerow.sessions.history import History
 from hedgerow.sessions.state import Decision, State, Tally
+from hedgerow.store import format1
 from hedgerow.store.records import Open
 
-FORMAT = 1
+FORMAT = 2
 LARGEST = 1e150
 
 Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST, allow_inf_nan=False)]
@@ -47,6 +50,16 @@ class SavedState(Input):
     tally: SavedTally
     arrays: dict[str, Any] = Field(description="A table is an object with a list for each column.")
     history: SavedHistory
+    texts: dict[str, list[str]] = Field(default_factory=dict)
+
+
+class SavedTimes(Input):
+    """The history's dates, in seconds since the epoch, or 0 where unknown."""
+
+    began: Size
+    stretches: list[tuple[Size, Size]]
+    low: Size
+    latest: Size
 
 
 class SavedDecision(Input):
@@ -63,8 +76,10 @@ class SavedDecision(Input):
     share: Share
     worst: Size
     fee: Size
-    notes: dict[Literal["arm", "bet", "last_trade", "price"], Number]
+    notes: dict[Name, Real]
     held_before: list[Annotated[Real, Field(ge=-1, le=1)]]
+    arrays: dict[Name, list[Real]] = Field(default_factory=dict)
+    context: dict[str, Flag | Real | str] | None = None
 
 
 class Snapshot(Input):
@@ -73,6 +88,7 @@ class Snapshot(Input):
     format: Annotated[int, Field(strict=True, ge=1, le=FORMAT)]
     settings: AnySettings
     state: SavedState
+    times: SavedTimes | None = None
     open_decisions: Annotated[
         list[Annotated[SavedDecision, AfterValidator(let_threads_run)]], Field(fail_fast=True)
     ]
@@ -94,6 +110,13 @@ def dump(session: AnySession, records: dict[str, Open]) -> bytes:
                     "weights": state.history.weights,
                     "low": state.history.low,
                 },
+                "texts": state.texts,
+            },
+            "times": {
+                "began": state.history.began,
+                "stretches": state.history.times,
+                "low": state.history.low_time,
+                "latest": state.history.latest,
             },
             "open_decisions": [_dump_decision(id_, record) for id_, record in records.items()],
         },
@@ -107,7 +130,7 @@ def _dump_decision(decision_id: str, record: Open) -> orjson.Fragment:
         "request": record.request.hex(),
         "answer": orjson.Fragment(record.answer),
         "deadline": record.deadline,
-    } | {name: getattr(record.decision, name) for name in Decision.__slots__[:11]}
+    } | {name: getattr(record.decision, name) for name in Decision.__slots__}
     return orjson.Fragment(orjson.dumps(fields, default=_dump_array))
 
 
@@ -119,23 +142,63 @@ def _dump_array(array: NDArray[Any]) -> Any:
 
 def load(snapshot: Snapshot, fresh: AnySession) -> tuple[AnySession, dict[str, Open]]:
     """The session and open decisions in a snapshot. `fresh` is a new session with its settings."""
-    saved, like = snapshot.state, fresh.state.arrays
-    if saved.arrays.keys() != like.keys():
-        raise _invalid("state.arrays", f"it must hold {', '.join(sorted(like))}")
-    arrays = {name: _table(saved.arrays[name], like[name], f"state.arrays.{name}") for name in like}
-    history = History.empty(len(saved.names))
-    if saved.history.stretches or saved.history.weights:
-        history.stretches = _array(saved.history.stretches, float, "state.history")
-        history.weights = _array(saved.history.weights, float, "state.history").astype(np.float16)
-    history.low = saved.history.low
-    state = State(saved.names, saved.max_loss, arrays, Tally(**dict(saved.tally)), history)
+    state = _load_state(snapshot, fresh)
     records = {
         one.decision_id: _load_decision(one, f"open_decisions.{k}")
         for k, one in enumerate(snapshot.open_decisions)
     }
+    if snapshot.format == 1:
+        with _upgrading("open_decisions"):
+            for record in records.values():
+                fresh.upgrade_decision(record.decision)
     if any((one.deadline is None) != (fresh.settings.wait is None) for one in records.values()):
         raise _invalid("open_decisions", "they have deadlines exactly if the session has a wait")
     return integrity.restore(fresh, state, [one.decision for one in records.values()]), records
+
+
+def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:
+    saved, like = snapshot.state, {name: one.dtype for name, one in fresh.state.arrays.items()}
+    types = like | format1.TABLES if snapshot.format == 1 else like
+    arrays = {
+        name: _table(one, types.get(name, np.dtype(float)), f"state.arrays.{name[:128]}")
+        for name, one in saved.arrays.items()
+    }
+    tally, history = Tally(**dict(saved.tally)), _load_history(saved, snapshot.times)
+    state = State(saved.names, saved.max_loss, arrays, tally, history, saved.texts)
+    if snapshot.format == 1:
+        with _upgrading("state"):
+            format1.upgrade(fresh.settings, state)
+    if {name: one.dtype for name, one in state.arrays.items()} != like:
+        raise _invalid("state.arrays", f"it must hold {', '.join(sorted(like))}")
+    for name, one in state.arrays.items():
+        if one.shape == (0,):  # JSON cannot say how wide no rows are
+            state.arrays[name] = one.reshape(0, *fresh.state.arrays[name].shape[1:])
+    return state
+
+
+def _load_history(saved: SavedState, times: SavedTimes | None) -> History:
+    history = History.empty(len(saved.names))
+    if saved.history.stretches or saved.history.weights:
+        weights = _array(saved.history.weights, float, "state.history").astype(np.float16)
+        stretches = _array(saved.history.stretches, float, "state.history")
+        history = History.undated(stretches, weights, None)
+    history.low = saved.history.low
+    if times is not None:
+        history.times = np.array(times.stretches, float).reshape(-1, 2)
+        history.began, history.low_time, history.latest = times.began, times.low, times.latest
+        dates = [times.began, *history.times.flat, *[times.low] * bool(history.low), times.latest]
+        if len(history.times) != len(history.stretches) or dates != sorted(dates):
+            raise _invalid("times", "they must date each stretch of the history, in order")
+    return history
+
+
+@contextmanager
+def _upgrading(field: str) -> Iterator[None]:
+    """A migration comes before the checks, so it may meet anything."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, ArithmeticError):
+        raise _invalid(field, "this is not what format 1 held; export it again") from None
 
 
 def _load_decision(saved: SavedDecision, field: str) -> Open:
@@ -149,25 +212,24 @@ def _load_decision(saved: SavedDecision, field: str) -> Open:
         saved.share,
         saved.worst,
         saved.fee,
-        {str(name): value for name, value in saved.notes.items()},
+        saved.notes,
         saved.held_before,
+        {name: np.array(values, float) for name, values in saved.arrays.items()},
+        saved.context,
     )
     return Open(bytes.fromhex(saved.request), orjson.dumps(saved.answer), saved.deadline, decision)
 
 
-def _table(saved: Any, like: NDArray[Any], field: str) -> NDArray[Any]:
-    names = like.dtype.names
+def _table(saved: Any, dtype: np.dtype[Any], field: str) -> NDArray[Any]:
+    names, kinds = dtype.names, {"f": float, "i": int, "u": int, "b": bool}
     if names is None:
-        return _array(saved, float, field)
+        return _array(saved, kinds[dtype.kind], field).astype(dtype, copy=False)
     if not isinstance(saved, dict) or saved.keys() != set(names):
         raise _invalid(field, f"it must have the columns {', '.join(names)}")
-    kinds = {"f": float, "i": int, "b": bool}
-    columns = [
-        _array(saved[name], kinds[like[name].dtype.kind], f"{field}.{name}") for name in names
-    ]
+    columns = [_array(saved[name], kinds[dtype[name].kind], f"{field}.{name}") for name in names]
     if any(column.ndim != 1 or len(column) != len(columns[0]) for column in columns):
         raise _invalid(field, "its columns must be lists of one length")
-    array = np.zeros(len(columns[0]), like.dtype)
+    array = np.zeros(len(columns[0]), dtype)
     for name, column in zip(names, columns, strict=True):
         array[name] = column
     return array

@@ -9,9 +9,7 @@ local call = cmsgpack.unpack(ARGV[1])
 local STORED, STALE, WAIT_FOR_TURN = 0, 1, 2
 local LAPSED_AT_ONCE = 32
 
-local stored = redis.call(
-  'HMGET', state, 'version', 'format', 'settings', 'tree', 'learned', 'ledger', 'history')
-local version = stored[1]
+local version = redis.call('HGET', state, 'version')
 local open_count = redis.call('HLEN', open)
 local exists = version or open_count + redis.call('EXISTS', state) > 0
 local overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, call.expire_at_once)
@@ -21,8 +19,8 @@ local function is_current()
   if not exists then return call.version == '' end
   if version ~= call.version or open_count ~= call.open_count then return false end
   -- Damage leaves the version as it was, and must not be written over from a sound copy.
-  for k, digest in ipairs(call.digests) do
-    if redis.sha1hex(stored[k + 1] or '') ~= digest then return false end
+  for name, digest in pairs(call.digests) do
+    if redis.sha1hex(redis.call('HGET', state, name) or '') ~= digest then return false end
   end
   for _, id in ipairs(call.absent) do
     if redis.call('HEXISTS', open, id) + redis.call('HEXISTS', receipts, id) > 0 then
@@ -84,7 +82,8 @@ local function store()
   if staged_open and redis.call('HLEN', staged_open) ~= call.staged_count then
     error('part of the import was lost as it uploaded')
   end
-  redis.call('HSET', state, unpack(call.fields))
+  for k = 1, #call.fields, 2 do redis.call('HSET', state, call.fields[k], call.fields[k + 1]) end
+  for _, name in ipairs(call.dropped) do redis.call('HDEL', state, name) end
   if call.replace then redis.call('UNLINK', open, due, receipts, ages) end
   for _, id in ipairs(lapsed) do
     redis.call('HDEL', receipts, id)
@@ -131,7 +130,7 @@ end
 if wants_turn then join_queue() end
 return {
   STALE,
-  exists and stored or {},
+  exists and redis.call('HGETALL', state),
   open_count,
   call.everything and redis.call('HGETALL', open) or records(open, overdue, call.ids),
   records(receipts, call.ids),

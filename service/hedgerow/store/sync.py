@@ -10,9 +10,9 @@ from typing import Any
 import msgpack
 
 from hedgerow.ids import unique_id
-from hedgerow.store import codec
+from hedgerow.store import codec, sealing
 from hedgerow.store.scripts import Script, Scripts
-from hedgerow.store.transaction import EXPIRE_AT_ONCE, Copy, Stored, Transaction
+from hedgerow.store.transaction import EXPIRE_AT_ONCE, Copy, Transaction
 
 STORED, STALE, WAIT_FOR_TURN = range(3)
 
@@ -46,12 +46,13 @@ class Call:
     queue: bool = False  # whether to wait for a turn before reading
     # What the copy assumes.
     version: bytes = _NO_VERSION
-    digests: list[str] = field(default_factory=list)
+    digests: dict[str, str] = field(default_factory=dict)
     open_count: int = 0
     absent: list[str] = field(default_factory=list)
     behind: bool = False  # with expiring, so overdue decisions do not make it stale
     # What to store.
     fields: list[Any] | None = None
+    dropped: list[str] = field(default_factory=list)  # fields
     replace: bool = False
     staged: Sequence[str] = ()  # keys
     staged_count: int = 0
@@ -62,7 +63,7 @@ class Call:
     def assume(self, copy: Copy) -> None:
         self.version = copy.version
         if copy.session is not None:
-            self.digests = [copy.stored[name].digest for name in codec.FIELDS]
+            self.digests = copy.digests.copy()
             self.open_count = copy.session.open_decisions
         self.absent = [
             id_ for id_ in self.query.ids if id_ not in copy.open and id_ not in copy.receipts
@@ -74,11 +75,20 @@ class Call:
         # A plain counter could come round again after a failover or a delete.
         copy.version = unique_id().encode()
         self.fields = ["version", copy.version]
-        fields = codec.pack_session(session, transaction.learned, transaction.replaced)
-        for name, value in fields.items():
-            if transaction.replaced or value != copy.stored[name].value:
+        whole = transaction.replaced or copy.stored["format"] != codec.STAMP
+        for name, value in codec.pack_session(session, transaction.learned, whole).items():
+            if value != copy.stored.get(name):
                 self.fields += name, value
-                copy.stored[name] = _stored(value)
+                copy.stored[name], copy.digests[name] = value, _digest(value)
+        if whole or (session.by_row and (transaction.learned or session.by_row & session.booked)):
+            for name, row in codec.pack_rows(session, copy.stored).items():
+                if name in copy.stored:
+                    self.digests[name] = _digest(copy.stored.pop(name))
+                if row is None:
+                    self.dropped.append(name)
+                else:
+                    self.fields += name, row
+                    copy.stored[name] = row
         session.state.history.changed = False
         self.replace, self.closed = transaction.replaced, transaction.closed
         self.staged, self.staged_count = transaction.staged, session.open_decisions
@@ -97,7 +107,7 @@ class Call:
         }
         keys, query = [*message.pop("keys"), *message.pop("staged")], message.pop("query")
         # Redis's MessagePack predates the type for bytes.
-        packed = msgpack.packb(message, use_bin_type=False, buf_size=codec.BUFFER)
+        packed = msgpack.packb(message, use_bin_type=False, buf_size=sealing.BUFFER)
         reply: list[Any] = await scripts.run(_SYNC, keys, packed, slow=query.everything)
         return reply
 
@@ -105,21 +115,24 @@ class Call:
 def read_copy(reply: list[Any]) -> Copy:
     """The session in a STALE reply."""
     _, values, open_count, opened, receipts = reply
-    if not values:
+    if values is None:
         return Copy(b"", None)
-    version, fields = values[0], dict(zip(codec.FIELDS, values[1:], strict=True))
+    fields = dict(_pairs(values))
+    version = fields.pop("version", None)
     session = codec.unpack_session(fields)
     if not version or open_count != session.open_decisions:
-        raise codec.damaged("its version or some of its open decisions are missing")
-    records = [(id_, codec.unpack_open(blob)) for id_, blob in _pairs(opened)]
+        raise sealing.damaged("its version or some of its open decisions are missing")
+    records = [
+        (id_, codec.unpack_open(session.settings.kind, blob)) for id_, blob in _pairs(opened)
+    ]
     records.sort(key=lambda item: (item[1].deadline or 0, item[1].decision.number))
     settled = {id_: codec.unpack_receipt(blob) for id_, blob in _pairs(receipts)}
-    stored = {name: _stored(value) for name, value in fields.items()}
-    return Copy(version, session, OrderedDict(records), settled, stored)
+    digests = {name: _digest(one) for name, one in fields.items() if not name.startswith(codec.ROW)}
+    return Copy(version, session, OrderedDict(records), settled, fields, digests)
 
 
-def _stored(value: bytes) -> Stored:
-    return Stored(value, hashlib.sha1(value, usedforsecurity=False).hexdigest())  # as Lua can
+def _digest(value: bytes) -> str:
+    return hashlib.sha1(value, usedforsecurity=False).hexdigest()  # as Lua can
 
 
 def _pairs(flat: list[bytes]) -> list[tuple[str, bytes]]:

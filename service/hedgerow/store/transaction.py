@@ -3,7 +3,7 @@
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
@@ -18,11 +18,6 @@ from hedgerow.store.records import Ending, Open, Receipt, fingerprint
 EXPIRE_AT_ONCE = 256
 
 
-class Stored(NamedTuple):
-    value: bytes
-    digest: str
-
-
 @dataclass(slots=True)
 class Copy:
     """What a worker knows of a session, as of one version."""
@@ -31,7 +26,8 @@ class Copy:
     session: AnySession | None  # None if there is no such session
     open: OrderedDict[str, Open] = field(default_factory=OrderedDict)  # some, earliest first
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
-    stored: dict[str, Stored] = field(default_factory=dict)  # the fields of its state
+    stored: dict[str, bytes] = field(default_factory=dict)  # the fields of its state
+    digests: dict[str, str] = field(default_factory=dict)  # of those fields, rows aside
 
 
 class Transaction:
@@ -54,10 +50,12 @@ class Transaction:
     def session(self) -> AnySession:
         if self.copy.session is None:
             raise no_such_session()
+        self.copy.session.state.history.clock = self._now
         return self.copy.session
 
     def create(self, fresh: AnySession) -> None:
         if self.copy.session is None:
+            fresh.state.history.began = fresh.state.history.latest = self._now
             self.replace(fresh)
         elif self.copy.session.settings != fresh.settings:
             raise _reused("id", "a session with other settings")
@@ -80,7 +78,9 @@ class Transaction:
         record = self.copy.open.get(decision_id)
         if record is None or record.deadline is None or record.deadline > self._now:
             return False
-        self.session.expire(record.decision)
+        session = self.session
+        session.state.history.clock = record.deadline
+        session.expire(record.decision)
         self._close(decision_id, "expired")
         return True
 
@@ -104,6 +104,8 @@ class Transaction:
         record = Open(request, orjson.dumps(answer), answer.get("expires_at"), decision)
         self.copy.open[decision_id] = self.opened[decision_id] = record
         self.events["decided"] += 1
+        if decision.fee:
+            session.state.history.date()
         if decision.share < 1:
             self.events["held"] += 1
         return record.answer

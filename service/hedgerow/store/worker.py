@@ -206,6 +206,6 @@ def _footprint(copy: Copy) -> int:
     return (
         16_000
         + 800 * cells
-        + 5 * len(copy.stored["learned"].value)
+        + 3 * sum(map(len, copy.stored.values()))
         + len(copy.open) * (1_200 + 64 * cells)
     )

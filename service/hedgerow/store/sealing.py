@@ -1,0 +1,54 @@
+"""What every stored value is made of: MessagePack behind a CRC-32, with arrays as their bytes."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from hedgerow.errors import DamagedError
+
+BUFFER = 4096  # to start with; MessagePack would allocate 256 KB each time
+CHECKSUM = 4  # bytes
+FLOAT, HALF = np.dtype("<f8"), np.dtype("<f2")
+
+
+def damaged(what: str) -> DamagedError:
+    return DamagedError(
+        f"this session's stored state is damaged ({what}) and has been left as it is; "
+        "delete the session and import a snapshot of it"
+    )
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, KeyError, IndexError, zlib.error) as error:
+        raise damaged(f"its {what} cannot be read") from error
+
+
+def with_checksum(body: bytes) -> bytes:
+    return zlib.crc32(body).to_bytes(CHECKSUM, "little") + body
+
+
+def checked(blob: bytes) -> memoryview:
+    body = memoryview(blob)[CHECKSUM:]
+    if zlib.crc32(body).to_bytes(CHECKSUM, "little") != blob[:CHECKSUM]:
+        raise ValueError("wrong checksum")
+    return body
+
+
+def seal(*fields: Any) -> bytes:
+    return with_checksum(msgpack.packb(fields, buf_size=BUFFER))
+
+
+def unseal(blob: bytes) -> Any:
+    return msgpack.unpackb(checked(blob))
+
+
+def array(data: bytes, dtype: DTypeLike = FLOAT, shape: Any = -1) -> NDArray[Any]:
+    return np.frombuffer(data, dtype).reshape(shape).copy()
