@@ -1,7 +1,8 @@
 """Kind `forecast`: one blend of the experts' forecasts, paid by the loss it saves.
 
 Every loss has a bounded slope, so the worst case is known when deciding and no outcome is out of
-range. Square loss continues as a straight line past `max_error`, which makes it Huber's.
+range. Square loss continues as a straight line past `max_error`, which makes it Huber's. What
+that leaves out of the true squared error is counted apart, as `clip` does for payoffs.
 """
 
 from typing import Annotated, Any, Literal
@@ -10,15 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.learning.jit import Flags, Floats, column
+from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.learning.model import PINBALL, SQUARE
 from hedgerow.sessions import ranges, rules
-from hedgerow.sessions.fields import Positive
+from hedgerow.sessions.fields import LARGEST, Positive
 from hedgerow.sessions.full_information import FullInformation
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import RosterSettings
-from hedgerow.sessions.state import Decision
+from hedgerow.sessions.state import Decision, Played
 
 
 class ForecastSettings(RosterSettings):
@@ -94,6 +95,35 @@ class ForecastSession(RosterSession[ForecastSettings], FullInformation[ForecastS
             filled = np.where(awake[-1, :, None], points[-1], points[-1][awake[-1]].mean())
             self.state.arrays["last_forecasts"][:] = filled
         return points
+
+    def _settle(self, decision: Decision, paid: Floats) -> float:
+        self._count_large_errors(decision.places[None], paid[None])
+        return super()._settle(decision, paid)
+
+    def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
+        played = super().replay(awake, points, raw, warm_start)
+        if not warm_start:
+            self._count_large_errors(played.places, raw)
+        return played
+
+    def _count_large_errors(self, places: Floats, outcomes: Floats) -> None:
+        """An error's square exceeds Huber's loss by the square of its part past `max_error`."""
+        if self.game.loss != SQUARE:
+            return
+        beyond = np.abs(places[:, :, 0] - outcomes) - self.game.max_error
+        if beyond.max() <= 0:
+            return
+        tally, (own, baseline) = self.state.tally, np.maximum(beyond, 0).T
+        tally.clipped += int(np.count_nonzero(own + baseline))
+        # Added in turn, so that a batch gives the very sum of its rounds.
+        total = np.append(tally.clipped_away, (baseline - own) * (baseline + own)).cumsum()[-1]
+        tally.clipped_away = min(max(float(total), -LARGEST), LARGEST)  # as a snapshot requires
+
+    def own_status(self) -> dict[str, Any]:
+        if self.game.loss != SQUARE:
+            return {}
+        tally, advantage = self.state.tally, read(self.model.ledger).advantage
+        return {"clipped": tally.clipped, "unclipped_advantage": advantage + tally.clipped_away}
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         base = column(self.model.experts, "prior") * decision.awake
