@@ -26,6 +26,9 @@ class Limits:
     max_batch_rounds: int = _limit(10_000, "Rounds in a batch.")
     max_batch_cells: int = _limit(2_000_000, "Rounds × experts × dimensions in a batch.")
     max_bulk_items: int = _limit(5_000, "Items in a bulk request.")
+    max_bulk_cells: int = _limit(
+        12_000_000, "Experts × dimensions, summed over a bulk request's decisions."
+    )
     max_open_decisions: int = _limit(200_000, "Open decisions in a session.")
     max_sessions: int = _limit(2_000_000, "Sessions of a tenant.")
     max_request_rate: int = _limit(50_000, "Requests a second from a tenant.")

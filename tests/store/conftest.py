@@ -1,18 +1,22 @@
-"""The store's tests run against Valkey and against Redis, each with two services on it."""
+"""The store's tests run on Valkey and, if it is installed, on Redis, with two services each."""
 
+import os
+import shutil
 from types import SimpleNamespace
 
 import pytest
 
 from tests.support.api import Remote
 from tests.support.proxy import LossyProxy
-from tests.support.servers import Service, Store, required
+from tests.support.servers import Service, Store, real_redis
+
+WITH_REDIS = os.environ.get("CI") or shutil.which("redis-server")
 
 
-@pytest.fixture(scope="session", params=["valkey", "redis-server"])
+@pytest.fixture(scope="session", params=["valkey", "redis-server"] if WITH_REDIS else ["valkey"])
 def site(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    binary = None if request.param == "valkey" else required(request.param)
+    binary = None if request.param == "valkey" else real_redis()
     with (
         Store(folder / "store", binary=binary) as store,
         LossyProxy(store.port) as proxy,

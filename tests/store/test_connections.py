@@ -8,76 +8,81 @@ import pytest
 import trustme
 
 from tests.support.api import RANKER, Remote, ok, refused
+from tests.support.proxy import Relay
+from tests.support.readiness import fault
 from tests.support.servers import (
     Sentinel,
     Service,
     Store,
     free_port,
     hedgerow,
-    required,
+    real_redis,
     wait_until,
 )
 
 
-@pytest.mark.parametrize("shape", ["", "+sentinel", "+cluster"])
-def test_tls_with_passwords(tmp_path, shape):
-    authority, own = trustme.CA(), tmp_path / "own.pem"
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(own)
+class Secured:
+    """Servers that speak TLS: Redis itself or, as the embedded Valkey cannot, a relay before it."""
 
-    def secured(password):
-        files = (
-            "--tls-cert-file",
-            own,
-            "--tls-key-file",
-            own,
-            "--tls-ca-cert-file",
-            tmp_path / "ca.pem",
-        )
-        port = free_port()
-        return port, (
-            "--tls-port",
-            port,
-            *files,
-            "--tls-replication",
-            "yes",
-            "--tls-cluster",
-            "yes",
-            "--tls-auth-clients",
-            "no",
-            "--requirepass",
-            password,
-        )
+    def __init__(self, stack, folder, name):
+        self._stack, self._folder, self._binary = stack, folder, real_redis()
+        authority, self._own, self.ca = trustme.CA(), folder / "own.pem", folder / "ca.pem"
+        authority.cert_pem.write_to_path(self.ca)
+        authority.issue_cert(name).private_key_and_cert_chain_pem.write_to_path(self._own)
 
-    with ExitStack() as stack:
-        binary, (port, options), path = required("redis-server"), secured("p@ss"), "?"
+    def make(self, kind, password, *options):
+        """Returns the server, not yet started, and its port for TLS."""
+        plain, port = free_port(), free_port()
+        if self._binary:
+            options += "--tls-port", port, "--tls-ca-cert-file", self.ca
+            options += "--tls-cert-file", self._own, "--tls-key-file", self._own
+            options += "--tls-replication", "yes", "--tls-cluster", "yes"
+            options += "--tls-auth-clients", "no"
+        else:
+            self._stack.enter_context(Relay(port, plain, certificate=self._own))
+            options += "--cluster-announce-port", port
+        options += "--requirepass", password
+        folder = self._folder / str(port)
+        return kind(folder, *options, binary=self._binary, port=plain, password=password), port
+
+    def url(self, shape):
+        options, path = (), "?"
         if shape == "+cluster":
-            options += "--cluster-enabled", "yes", "--cluster-port", free_port()
+            options = "--cluster-enabled", "yes", "--cluster-port", free_port()
             options += "--cluster-announce-ip", "127.0.0.1"
-        store = stack.enter_context(
-            Store(tmp_path / "store", *options, binary=binary, password="p@ss")
-        )
+        store, port = self.make(Store, "p@ss", *options)
+        self._stack.enter_context(store)
         if shape == "+cluster":
             store.client.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+            wait_until(lambda: store.client.set("up", 1), "the cluster")
         if shape == "+sentinel":
-            primary, (port, options), path = (
-                port,
-                secured("other"),
-                "/main?sentinel_password=other&",
-            )
-            watcher = Sentinel(tmp_path / "watcher", *options, binary=binary, password="other")
-            stack.enter_context(watcher.watching(primary, "p@ss"))
-        url = f"rediss{shape}://:p%40ss@127.0.0.1:{port}{path}"
-        with Service(
-            tmp_path / "good", "--redis-url", f"{url}ssl_ca_certs={tmp_path}/ca.pem"
-        ) as good:
-            wait_until(
-                lambda: good.http.post("/v1/sessions", json=RANKER).is_success, "the store", 30
-            )
+            primary, path = port, "/main?sentinel_password=other&"
+            watcher, port = self.make(Sentinel, "other")
+            self._stack.enter_context(watcher.watching(primary, "p@ss"))
+        return f"rediss{shape}://:p%40ss@127.0.0.1:{port}{path}"
+
+
+@pytest.mark.parametrize("shape", ["", "+sentinel", "+cluster"])
+def test_tls_with_passwords(tmp_path, shape):
+    with ExitStack() as stack:
+        secured = Secured(stack, tmp_path, "127.0.0.1")
+        url = secured.url(shape)
+        with Service(tmp_path / "good", "--redis-url", f"{url}ssl_ca_certs={secured.ca}") as good:
             assert ok(Remote.create(good.http).decide())["confidence"] > 0
+            assert "requests get 503" not in good.output()
         with Service(tmp_path / "untrusting", "--redis-url", url) as untrusting:
-            refused(untrusting.http.post("/v1/sessions", json=RANKER), 503)
+            problem = refused(untrusting.http.post("/v1/sessions", json=RANKER), 503)
+            assert "ssl_ca_certs" in problem["detail"]
             assert "p@ss" not in untrusting.output()
+
+
+def test_a_cluster_that_announces_addresses_outside_its_certificate_gets_a_mend(tmp_path):
+    with ExitStack() as stack:
+        secured = Secured(stack, tmp_path, "localhost")
+        url = secured.url("+cluster").replace("127.0.0.1", "localhost")
+        url += f"ssl_ca_certs={secured.ca}"
+        assert "ssl_check_hostname=false" in fault(url)
+        assert fault(f"{url}&ssl_check_hostname=false") is None
 
 
 def test_a_repeat_is_not_acknowledged_while_the_first_write_is_unreplicated(tmp_path):

@@ -1,14 +1,23 @@
-"""A TCP proxy on loopback that can pass a request on and lose its reply."""
+"""Proxies on loopback, which lose replies, refuse requests, add distance or end TLS."""
 
+import json
+import select
 import socket
+import ssl
 import threading
+import time
 from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import httpx
 
 
 class LossyProxy:
-    def __init__(self, port):
+    """It can pass a request on and lose its reply."""
+
+    def __init__(self, port, own_port=0):
         self._target = port
-        self._listener = socket.create_server(("127.0.0.1", 0))
+        self._listener = socket.create_server(("127.0.0.1", own_port))
         self.port = self._listener.getsockname()[1]
         self.to_lose = 0  # replies
         self.lose_after = b""  # only to requests with this in them
@@ -49,3 +58,65 @@ class LossyProxy:
         with suppress(OSError):
             self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
+
+
+class Relay(LossyProxy):
+    """It delays each reply. With a certificate, it ends TLS for the callers that begin it."""
+
+    def __init__(self, port, target, delay=0, certificate=None):
+        self._delay, self._tls = delay, ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        if certificate:
+            self._tls.load_cert_chain(certificate)
+        super().__init__(target, port)
+
+    def _join(self, near):
+        with suppress(OSError), near, socket.create_connection(("127.0.0.1", self._target)) as far:
+            if near.recv(1, socket.MSG_PEEK) == b"\x16":
+                near = self._tls.wrap_socket(near, server_side=True)
+            with near:
+                while True:
+                    source = select.select([near, far], [], [])[0][0]
+                    if not (data := source.recv(1 << 16)):
+                        return
+                    time.sleep(self._delay if source is far else 0)
+                    (near if source is far else far).sendall(data)
+
+
+class Gateway(ThreadingHTTPServer):
+    """An HTTP proxy before one service, which treats each request by the next of its `steps`.
+
+    A step is a status to answer with unasked, or a function that is given the service's answer and
+    returns another, or None to lose it. With no steps left, requests go through.
+    """
+
+    def __init__(self, service):
+        super().__init__(("127.0.0.1", 0), _Passer)
+        self.url, self.service = f"http://127.0.0.1:{self.server_port}", service
+        self.steps, self.seen = [], []
+        threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _Passer(BaseHTTPRequestHandler):
+    def do_POST(self):
+        gateway, body = self.server, self.rfile.read(int(self.headers.get("content-length", 0)))
+        gateway.seen.append(self.path)
+        step = gateway.steps.pop(0) if gateway.steps else lambda answer: answer
+        if isinstance(step, int):
+            status, answer = step, {}
+        else:
+            path, headers = httpx.URL(self.path).path, {"content-type": "application/json"}
+            reply = gateway.service.http.request(self.command, path, content=body, headers=headers)
+            status, answer = reply.status_code, step(reply.json() if reply.content else {})
+        if answer is not None:
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(answer).encode())
+
+    do_GET = do_DELETE = do_POST
+
+    def log_message(self, *_):
+        pass

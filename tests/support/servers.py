@@ -2,12 +2,14 @@
 
 import json
 import os
+import resource
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -48,6 +50,11 @@ def required(program):
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
     return path
+
+
+def real_redis():
+    """Redis's path, to test beside the embedded Valkey. Only CI insists on it."""
+    return required("redis-server") if os.environ.get("CI") else shutil.which("redis-server")
 
 
 def hedgerow(*arguments, **env):
@@ -103,6 +110,14 @@ class Store(Process):
     def is_up(self):
         return self.client.ping()
 
+    @contextmanager
+    def paused(self):
+        self.process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self.process.send_signal(signal.SIGCONT)
+
     def stop(self):
         self.client.close()
         self.kill()
@@ -140,6 +155,25 @@ class Service(Process):
         """A client of the embedded store."""
         path = (self.data_dir / "socket").read_text()
         return redis.Redis(unix_socket_path=path, retry=Retry(NoBackoff(), 0))
+
+    @contextmanager
+    def disk_full(self):
+        """Let the embedded store's log grow no more, even after a restart. Linux only."""
+
+        def limit(size):
+            wait_until(lambda: limit_files(self.store().info()["process_id"], size), "the store")
+
+        def limit_files(process_id, size):
+            with suppress(ProcessLookupError):
+                for one in (self.process.pid, process_id):
+                    resource.prlimit(one, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+                return True
+
+        limit(max(self.data_dir.glob("*/*.incr.aof"), key=os.path.getmtime).stat().st_size + 100)
+        try:
+            yield
+        finally:
+            limit(resource.RLIM_INFINITY)
 
     def events(self):
         *whole_lines, _being_written = self.output().split("\n")

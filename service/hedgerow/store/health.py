@@ -49,7 +49,7 @@ async def _find_fault(scripts: Scripts) -> str | None:
         return scripts.failed(error)
     for reply in replies:
         # That the probe's own slot is on the move says nothing of the others.
-        if isinstance(reply, Exception) and not isinstance(reply, AskError | TryAgainError):
+        if isinstance(reply, Exception) and type(reply) not in (AskError, TryAgainError):
             if scripts.config.exit_note:
                 await asyncio.sleep(EXIT_SECONDS)
             return scripts.failed(reply)

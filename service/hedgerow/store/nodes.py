@@ -60,6 +60,9 @@ class OneServer(Topology):
     async def primary(self, key: str) -> Redis:
         return self._client
 
+    async def hash_tags(self) -> list[str]:
+        return ["0", "1", "3"]  # one in each third of the slots, in case this is a Cluster's node
+
     async def close(self) -> None:
         await close_all([self._client], self.timeout)
 

@@ -81,7 +81,7 @@ class Sentinels(Topology):
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _follow(self, sentinel: Redis) -> None:
-        """An event is only a reason to ask at once, so none that is lost or late can mislead."""
+        """An event is only a reason to stop and ask, so none that is lost or late can mislead."""
         pool: Any = sentinel.connection_pool
         async with asyncio.timeout(self.timeout):
             events, listening = await pool.get_connection(), False
@@ -95,7 +95,10 @@ class Sentinels(Topology):
                     view = await self._ask(sentinel)
                 self._note(sentinel, view)
                 calm = listening and not view.failing_over
-                await events.read_response(timeout=CALM_SECONDS if calm else ALERT_SECONDS)
+                event = await events.read_response(timeout=CALM_SECONDS if calm else ALERT_SECONDS)
+                # The start of a failover reads "master NAME ...", and its end "NAME ...".
+                if event and event[-1].split()[:2] == [b"master", self._service.encode()]:
+                    self._note(sentinel, view._replace(primary=None))  # until it has answered
         finally:
             await events.disconnect(nowait=True)
             await pool.release(events)
