@@ -5,9 +5,9 @@ import importlib
 import logging
 import multiprocessing
 import os
+import shutil
 import signal
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -20,7 +20,7 @@ from uvicorn.supervisors import Multiprocess
 
 from hedgerow import logs
 from hedgerow.config import Config
-from hedgerow.processes import stop_with_parent
+from hedgerow.processes import stop_with_parent, temp_folder
 from hedgerow.store import embedded
 
 log = logging.getLogger(__name__)
@@ -38,10 +38,12 @@ def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) ->
     with ExitStack() as stack:
         store = None if config.store.url else stack.enter_context(embedded.run(data_dir))
         if store is not None:
-            config = replace(config, store=replace(config.store, url=store.url))
+            reach = replace(config.store, url=embedded.url(store.socket), exit_note=store.exit_note)
+            config = replace(config, store=reach)
         if workers > 1:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hedgerow-metrics-"))
-            os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
+            folder = temp_folder(data_dir)
+            stack.callback(shutil.rmtree, folder, ignore_errors=True)
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(folder)
         log.info("starting; the first start compiles, which takes about half a minute")
         with _loading():
             _compile()  # here first, so that several workers do not each do it

@@ -12,7 +12,7 @@ import platformdirs
 
 from hedgerow.config import KEY_PREFIX_PATTERN, Limits, StoreConfig, flag
 from hedgerow.errors import RefusalError
-from hedgerow.store.embedded import EmbeddedStoreError
+from hedgerow.store.supervisor import EmbeddedStoreError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
