@@ -144,6 +144,13 @@ def test_keys_and_limits(tmp_path):
         assert "rate_limited" in service.output()
 
 
+def test_a_bulk_request_past_a_limit_is_sent_in_parts(tmp_path):
+    with Service(tmp_path, "--max-bulk-items", 2) as service, sdk.Client(service.url) as client:
+        decisions = client.decide_many([client.create_session(**RANKER).id for _ in range(7)])
+        settled = client.report_many((decision, WIN) for decision in decisions.values())
+        assert [one.rounds for one in settled] == [1] * 7
+
+
 def test_it_knows_every_setting():
     models = {type(parse_settings(settings)) for settings in api.EVERY_KIND.values()}
     assert len(models) == len(KINDS)

@@ -2,43 +2,71 @@
 
 from typing import Any
 
-from hedgerow_client._errors import HedgerowError, UnavailableError, refusal
+from hedgerow_client._errors import APIError, UnavailableError
 from hedgerow_client._modes import Async, Steps, Sync
-from hedgerow_client._requests import path, pauses, send, should_retry
+from hedgerow_client._requests import Doubt, path, pauses, send, should_retry
 
 ITEMS_AT_ONCE = 1000
 
 
 def send_all(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[Any]]:
-    """Returns each item's answer or error. Once one group has gone through, nothing is raised."""
+    """Returns each item's answer or error. It raises only if no item can have been applied."""
     results: list[Any] = []
+    size = ITEMS_AT_ONCE
     while len(results) < len(items):
-        group = items[len(results) : len(results) + ITEMS_AT_ONCE]
+        group = items[len(results) : len(results) + size]
         try:
             results += yield from _send_group(mode, group)
         except UnavailableError as error:
-            results += [
-                UnavailableError(str(error), one["decision_id"]) for one in items[len(results) :]
-            ]
-        except HedgerowError as error:
-            if not results:
+            results += [_unknown(error, item) for item in items[len(results) :]]
+        except APIError as error:
+            if error.code in ("limit_exceeded", "too_large") and len(group) > 1:
+                size = len(group) // 2
+            elif results:
+                results += [error] * len(group)
+            else:
                 raise
-            results += [error] * len(group)
     return results
 
 
 def _send_group(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[Any]]:
     results: list[Any] = [None] * len(items)
+    doubts = [Doubt() for _ in items]
     waiting, waits = list(range(len(items))), pauses(mode.retry_for)
     while True:
-        answer = yield from send(mode, "POST", path("bulk"), {"items": [items[k] for k in waiting]})
-        for k, result in zip(waiting, answer["results"], strict=True):
-            status, body = result["status"], result["body"]
-            if should_retry(status, body):
-                results[k] = UnavailableError(body["detail"], items[k]["decision_id"])
-            else:
-                results[k] = body if status == 200 else refusal(status, body)
-        waiting = [k for k in waiting if isinstance(results[k], UnavailableError)]
+        body, shared = {"items": [items[k] for k in waiting]}, Doubt()
+        try:
+            answer = yield from send(mode, "POST", path("bulk"), body, doubt=shared)
+        except (APIError, UnavailableError) as error:
+            if results[0] is None:
+                raise
+            # The failure of a later request says nothing of what the earlier ones did.
+            for k in waiting:
+                unsure = doubts[k].raised or isinstance(error, UnavailableError)
+                results[k] = _unknown(error, items[k]) if unsure else error
+            return results
+        sent, waiting = waiting, []
+        for k, result in zip(sent, answer["results"], strict=True):
+            doubts[k].raised |= shared.raised
+            results[k] = _outcome(result, items[k]["decision_id"], doubts[k])
+            if should_retry(result["status"], result["body"]):
+                waiting.append(k)
         if not waiting or (pause := next(waits, None)) is None:
             return results
         yield pause
+
+
+def _outcome(result: dict[str, Any], id: str, doubt: Doubt) -> Any:
+    status, body = result["status"], result["body"]
+    if status == 200:
+        return body
+    doubt.note(status, body)
+    if should_retry(status, body):
+        return UnavailableError(body["detail"], id)
+    return doubt.error(status, body, id)
+
+
+def _unknown(error: Exception, item: dict[str, Any]) -> UnavailableError:
+    unknown = UnavailableError(str(error), item["decision_id"])
+    unknown.__cause__ = error
+    return unknown

@@ -12,6 +12,7 @@ from hedgerow_client._answers import Settlement, Summary, parse
 from hedgerow_client._errors import HedgerowError
 from hedgerow_client._inputs import Offer, Settings
 from hedgerow_client._modes import Async, M, Remote, Steps, Sync, operation
+from hedgerow_client._proxies import open_http
 from hedgerow_client._requests import new_id, path, send
 from hedgerow_client._session import Decision, Session
 
@@ -43,7 +44,7 @@ class _Client(Remote[M]):
         if key:
             headers["Authorization"] = f"Bearer {key}"
         self._mode = self._open(
-            retry_for, base_url=url, headers=headers, timeout=timeout, transport=transport
+            retry_for, url=url, headers=headers, timeout=timeout, transport=transport
         )
 
     def _open(self, retry_for: float, **options: Any) -> M:
@@ -117,7 +118,7 @@ class Client(_Client[Sync]):
     """A blocking client, safe to share between threads."""
 
     def _open(self, retry_for: float, **options: Any) -> Sync:
-        return Sync(httpx.Client(**options), retry_for)
+        return Sync(open_http(httpx.Client, **options), retry_for)
 
     def close(self) -> None:
         self._mode.http.close()
@@ -133,7 +134,7 @@ class AsyncClient(_Client[Async]):
     """The same calls as `Client`, awaited."""
 
     def _open(self, retry_for: float, **options: Any) -> Async:
-        return Async(httpx.AsyncClient(**options), retry_for)
+        return Async(open_http(httpx.AsyncClient, **options), retry_for)
 
     async def aclose(self) -> None:
         await self._mode.http.aclose()

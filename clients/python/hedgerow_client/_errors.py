@@ -48,7 +48,7 @@ class LimitError(APIError):
 
 
 class UnavailableError(HedgerowError):
-    """Retries ran out, so the request may or may not have been applied.
+    """The request may or may not have been applied: retries ran out, or one was refused.
 
     It is safe to repeat with `id`: the session's, decision's or batch's id that it was sent with.
     """

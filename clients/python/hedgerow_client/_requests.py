@@ -5,15 +5,19 @@ import random
 import time
 import uuid
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
 import httpx
 
-from hedgerow_client._errors import UnavailableError, refusal
+from hedgerow_client._errors import HedgerowError, UnavailableError, refusal
 from hedgerow_client._modes import Async, Reply, Steps, Sync
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 2.0
+
+_NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+_NOT_APPLIED = ("state_damaged", "format_too_new")
 
 
 def new_id() -> str:
@@ -29,6 +33,33 @@ def should_retry(status: int, problem: Mapping[str, Any]) -> bool:
     return status in (502, 503, 504) or (
         status == 429 and problem.get("code") in (None, "rate_limited")
     )
+
+
+@dataclass
+class Doubt:
+    """Whether some try may have been applied, so that a refusal cannot say that nothing changed."""
+
+    raised: bool = False
+
+    def note(self, status: int, problem: Mapping[str, Any]) -> None:
+        self.raised |= status >= 500 and problem.get("code") not in _NOT_APPLIED
+
+    def error(self, status: int, problem: Mapping[str, Any], id: str | None) -> HedgerowError:
+        refused = refusal(status, problem)
+        if not self.raised or _is_verdict(status, problem.get("code")):
+            return refused
+        error = UnavailableError(f"the request may or may not have been applied: {refused}", id)
+        error.__cause__ = refused
+        return error
+
+
+def _is_verdict(status: int, code: str | None) -> bool:
+    """Whether a refusal holds for every try. Had one been applied, its answer would be repeated.
+
+    Keys, limits and proxies refuse without looking, and a receipt can lapse.
+    """
+    by_session = status in (409, 410, 422) and code not in (None, "limit_exceeded")
+    return by_session or code == "session_not_found"
 
 
 def pauses(seconds: float) -> Iterator[float]:
@@ -50,6 +81,7 @@ def send(
     *,
     id: str | None = None,
     removes: bool = False,
+    doubt: Doubt | None = None,
 ) -> Steps[Any]:
     """Returns the answer's JSON. `id` is what makes the request safe to repeat.
 
@@ -57,27 +89,29 @@ def send(
     """
     content = None if body is None else json.dumps(body, default=_plain, separators=(",", ":"))
     request = mode.http.build_request(method, url, content=content)
-    waits, retried = pauses(mode.retry_for), False
+    waits, doubt, writes = pauses(mode.retry_for), doubt or Doubt(), method != "GET"
     while True:
         reply: Reply = yield request
         if isinstance(reply, httpx.RequestError):
             cause, asked = f"{type(reply).__name__}: {reply}", 0.0
+            doubt.raised |= writes and not isinstance(reply, _NOT_SENT)
         elif reply.is_success:
             return _answer(reply, id)
         else:
             problem = _problem(reply)
-            if removes and retried and reply.status_code == 404:
+            if removes and doubt.raised and problem.get("code") == "session_not_found":
                 return None
+            if writes:
+                doubt.note(reply.status_code, problem)
             if not should_retry(reply.status_code, problem):
-                raise refusal(reply.status_code, problem)
+                raise doubt.error(reply.status_code, problem, id)
             cause, asked = problem.get("detail", reply.reason_phrase), _retry_after(reply)
         pause = next(waits, None)
         if pause is None:
             if isinstance(reply, httpx.Response) and reply.status_code == 429:
-                raise refusal(429, problem)
+                raise doubt.error(429, problem, id)
             raise UnavailableError(f"no answer to {method} {url}: {cause}", id)
         yield pause + min(asked, mode.retry_for)
-        retried = True
 
 
 def _plain(value: Any) -> Any:
