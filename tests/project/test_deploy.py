@@ -47,7 +47,7 @@ def test_it_asks_for_a_key_and_publishes_on_loopback_only(name, tmp_path):
 class Proxy(Process):
     """nginx with the shipped configuration, pointed at replicas on loopback."""
 
-    def __init__(self, folder, replicas):
+    def __init__(self, folder, replicas, prefix=""):
         super().__init__(
             folder, [required("nginx"), "-p", folder, "-e", "stderr", "-c", "nginx.conf"]
         )
@@ -57,6 +57,9 @@ class Proxy(Process):
             .read_text()
             .replace("listen 8000", f"listen 127.0.0.1:{port}")
         )
+        if prefix:  # as the manual says
+            site = site.replace("location / ", f"location {prefix}/ ")
+            site = site.replace("http://replicas;", "http://replicas/;")
         servers = "".join(f"server 127.0.0.1:{replica.port};" for replica in replicas)
         scratch = "".join(
             f"{use}_temp_path {use};"
@@ -67,7 +70,7 @@ class Proxy(Process):
             f"http {{ access_log off; {scratch}\n"
             f"{site.replace('server hedgerow:8000;', servers)} }}"
         )
-        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}")
+        self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}{prefix}")
 
     def is_up(self):
         return self.http.get("/readyz").is_success

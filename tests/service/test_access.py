@@ -32,7 +32,8 @@ def test_everything_needs_a_key(keyed, path, header):
     assert response.headers["www-authenticate"].startswith("Basic" if path == "/ui" else "Bearer")
 
 
-def test_health_needs_no_key(keyed):
+def test_health_and_the_docs_need_no_key(keyed):
+    assert keyed.http.get("/docs").is_success
     assert ok(keyed.http.get("/healthz")) == ok(keyed.http.get("/readyz")) == {"status": "ok"}
 
 

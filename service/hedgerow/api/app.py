@@ -11,7 +11,7 @@ from starlette.types import ASGIApp
 from hedgerow import __version__
 from hedgerow.api import problems
 from hedgerow.api.gate import Gate
-from hedgerow.api.routes import dashboard, decisions, operations, sessions
+from hedgerow.api.routes import dashboard, decisions, docs, operations, sessions
 from hedgerow.config import Config
 from hedgerow.errors import UnavailableError
 from hedgerow.store import health
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # Routes are tried in order, so the busiest come first.
 _ROUTES = [
-    one for part in (decisions, sessions, operations, dashboard) for one in part.router.routes
+    one for part in (decisions, sessions, operations, dashboard, docs) for one in part.router.routes
 ]
 
 
@@ -52,7 +52,7 @@ def _api() -> FastAPI:
         separate_input_output_schemas=False,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         redirect_slashes=False,
-        # These pages would run scripts from another host.
+        # FastAPI's own pages would run scripts from another host.
         docs_url=None,
         redoc_url=None,
     )

@@ -19,7 +19,8 @@ from hedgerow.store.sessions import Sessions
 
 log = logging.getLogger("hedgerow.requests")
 
-PUBLIC = frozenset({"/healthz", "/readyz", "/openapi.json"})
+_DOCS = ("/openapi.json", "/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css")
+PUBLIC = frozenset({"/healthz", "/readyz", *_DOCS})
 _PAGES = frozenset({"/", "/ui", "/ui/"})
 _METHODS = frozenset({"GET", "POST", "PUT", "DELETE"})
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9_.:-]{1,64}")
@@ -89,7 +90,7 @@ class Gate:
         allowed = sorted({method for one in near for method in getattr(one, "methods", ())})
         if allowed:
             return MethodError(", ".join(allowed))
-        return NotFoundError("there is no such route; see /openapi.json")
+        return NotFoundError("there is no such route; see /docs")
 
 
 def _record(

@@ -18,7 +18,12 @@ async def dashboard(call: Caller) -> Response:
     return HTMLResponse(_page(), headers={"Content-Security-Policy": "frame-ancestors 'none'"})
 
 
-@router.get("/ui/", include_in_schema=False)
+# Redirects are relative, so that they keep a proxy's path prefix.
 @router.get("/", include_in_schema=False)
 async def home(call: Caller) -> Response:
-    return RedirectResponse("/ui")
+    return RedirectResponse("ui")
+
+
+@router.get("/ui/", include_in_schema=False)
+async def with_a_slash(call: Caller) -> Response:
+    return RedirectResponse("../ui")
