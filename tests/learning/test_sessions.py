@@ -57,7 +57,7 @@ def test_thinning_keeps_the_low_point_of_every_stretch():
     history.extend(1, walk, np.ones((len(walk), 1)))
     points = history.series(["a"], len(walk), walk[-1])["points"]
     assert len(points) <= 2 * CAPACITY + 3
-    assert {"round": 31_338, "advantage": -10_000} in points
+    assert {"round": 31_338, "advantage": -10_000, "time": None} in points
     assert all(walk[point["round"] - 1] == point["advantage"] for point in points[1:])
     kept, ends = {point["advantage"] for point in points}, history.stretches[:, 0].astype(int)
     assert all(stretch.min() in kept for stretch in np.split(walk, ends) if len(stretch))

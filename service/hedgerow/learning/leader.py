@@ -12,6 +12,8 @@ def weigh(standings: Table[Standing], awake: Flags, base: Floats, lead: Floats) 
     """Write the leader's weights to `lead`.
 
     A standing after the last expert's is the baseline's, and its weight is spread as `base`.
+    Before any evidence the weights are equal. After it, if everyone who was ahead is away, they
+    are the baseline's: those who are left have only shown that they do worse.
     """
     count = len(awake)
     largest = 0.0
@@ -23,11 +25,13 @@ def weigh(standings: Table[Standing], awake: Flags, base: Floats, lead: Floats) 
         total += lead[i]
     if len(standings) > count:
         on_base = _claim(standings[count], largest)
-    if total + on_base == 0.0:
+    if largest == 0.0:
         on_base = float(len(standings) - count)
         for i in range(count):
             lead[i] = 1.0 if awake[i] else 0.0
             total += lead[i]
+    elif total + on_base == 0.0:
+        on_base = 1.0
     for i in range(count):
         lead[i] = (lead[i] + on_base * base[i]) / (total + on_base)
 
