@@ -24,6 +24,7 @@ from benchmarks.bandits import exp3
 from benchmarks.rig import CONNECTIONS, EXPERTS, SETTINGS, Load, Server
 from benchmarks.tables import against, show
 from hedgerow.backtest import backtest
+from hedgerow.config import StoreConfig
 from hedgerow.learning.jit import Floats
 from hedgerow.store import embedded, keys
 
@@ -163,7 +164,7 @@ def _memory(url: str, ours: Server) -> Rows:
         return float(
             sum(
                 store.memory_usage(key, samples=0) or 0
-                for key in keys.session("default", id)[parts]
+                for key in keys.Keys(StoreConfig.key_prefix).session("default", id)[parts]
             )
         )
 
@@ -180,7 +181,7 @@ def _memory(url: str, ours: Server) -> Rows:
         ours.http.post(
             f"{path}/decisions/{id}/report", json={"payoffs": dict.fromkeys(EXPERTS, 0.5)}
         )
-    yield ["bytes of a receipt", size("aged", slice(3, 5)) / len(ids), "", "", ""]
+    yield ["bytes of a receipt", size("aged", slice(4, 6)) / len(ids), "", "", ""]
 
 
 def _vowpal_wabbit(rewards: Floats) -> None:

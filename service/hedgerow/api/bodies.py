@@ -1,30 +1,48 @@
 """Reading a request's JSON body within the limits."""
 
+from collections.abc import Callable
+
 import numpy as np
 from starlette.types import Receive
 
 from hedgerow.api.gate import Call
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, MediaTypeError, TooLargeError
+from hedgerow.store.snapshot.pieces import Pieces
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _STEPS = np.zeros(256, np.int8)
 _STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
 
-async def read(call: Call, receive: Receive, limit_name: str) -> bytes:
-    limit = getattr(call.sessions.limits, limit_name)
+async def read(call: Call, receive: Receive) -> bytes:
     chunks: list[bytes] = []
+    await _receive(call, receive, "max_body_bytes", chunks.append)
+    return b"".join(chunks)
+
+
+async def read_snapshot(call: Call, receive: Receive) -> Pieces:
+    pieces = Pieces(call.sessions.limits)
+    await _receive(call, receive, "max_snapshot_bytes", pieces.feed)
+    return pieces
+
+
+async def _receive(
+    call: Call, receive: Receive, limit_name: str, take: Callable[[bytes], None]
+) -> None:
+    limit = getattr(call.sessions.limits, limit_name)
     size, announced = 0, int(call.headers.get(b"content-length", 0))
-    while max(size, announced) <= limit:
+    while announced <= limit:
         message = await receive()
         if message["type"] == "http.disconnect":
             raise InvalidError("body", "the connection closed before the body's end")
-        chunks.append(message.get("body", b""))
-        size += len(chunks[-1])
-        if size <= limit and not message.get("more_body"):
-            _check_type(call, size)
-            return b"".join(chunks)
+        chunk = message.get("body", b"")
+        if (size := size + len(chunk)) > limit:
+            break
+        _check_type(call, size)
+        take(chunk)
+        if not message.get("more_body"):
+            return
     mend = f"it is over {limit:,} bytes ({flag(limit_name)}); send less at a time"
     raise TooLargeError(mend, field="body")
 

@@ -12,7 +12,6 @@ from functools import cached_property, partial
 from typing import Annotated, Any, get_type_hints
 from urllib.parse import parse_qsl
 
-import orjson
 from fastapi import APIRouter, Depends, Path
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
@@ -20,7 +19,7 @@ from pydantic import TypeAdapter
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from hedgerow.api import bodies
+from hedgerow.api import bodies, replies
 from hedgerow.api.gate import Call
 from hedgerow.api.problems import Problem
 from hedgerow.errors import InvalidError
@@ -59,31 +58,27 @@ class DirectRoute(APIRoute):
             elif name in given:
                 arguments[name] = validated(validator.validate_python, given[name], root=name)
         answer = await self.endpoint(**arguments)
-        if not isinstance(answer, Response):
-            answer = _json_response(answer, self.status_code or 200)
-        await answer(scope, receive, send)
+        if isinstance(answer, Response):
+            await answer(scope, receive, send)
+        else:
+            await replies.reply(send, self.status_code or 200, answer)
 
     async def _body(self, call: Call, receive: Receive, validator: TypeAdapter[Any]) -> Any:
-        limit = "max_snapshot_bytes" if self.path.endswith("/snapshot") else "max_body_bytes"
-        text = await bodies.read(call, receive, limit)
+        if self.path.endswith("/snapshot"):
+            pieces = await bodies.read_snapshot(call, receive)
+            return await asyncio.to_thread(self._parse, call, pieces.take_head(), validator), pieces
+        text = await bodies.read(call, receive)
         if len(text) > LARGE_BODY:
             return await asyncio.to_thread(self._parse, call, text, validator)
         return self._parse(call, text, validator)
 
-    def _parse(self, call: Call, text: bytes, validator: TypeAdapter[Any]) -> Any:
+    def _parse(self, call: Call, text: bytes | bytearray, validator: TypeAdapter[Any]) -> Any:
         if not text and self.body_field and self.body_field.field_info.is_required():
             raise InvalidError("body", "this request needs a JSON body")
-        bodies.check_nesting(call, text)
+        if isinstance(text, bytes):  # a snapshot's was checked as it was cut up
+            bodies.check_nesting(call, text)
         context = [call.sessions.limits, 0]  # and the count of items so far
         return validated(partial(validator.validate_json, context=context), text or b"{}", KINDS)
-
-
-def _json_response(answer: Any, status: int) -> Response:
-    """An endpoint returns None, JSON that is already encoded, or something to encode."""
-    if answer is None:
-        return Response(status_code=status)
-    body = answer if isinstance(answer, bytes) else orjson.dumps(answer)
-    return Response(body, status, media_type="application/json")
 
 
 def router(tag: str, prefix: str = "") -> APIRouter:

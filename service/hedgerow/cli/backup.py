@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from hedgerow.cli.options import limit_options, plain_errors, store_options
+from hedgerow.cli.options import key_prefix_option, limit_options, plain_errors, store_options
 from hedgerow.config import Limits, StoreConfig
 from hedgerow.store import embedded
 
@@ -22,26 +22,37 @@ TIMEOUT_SECONDS = 30.0
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
 @store_options
-def backup(file: Path, redis_url: str, data_dir: Path) -> None:
+@key_prefix_option
+def backup(file: Path, redis_url: str, data_dir: Path, key_prefix: str) -> None:
     """Save every tenant's sessions to FILE. The service may be running."""
     from hedgerow.store.backup import back_up
 
     if not redis_url and not (data_dir / "format").exists():
         raise click.ClickException(f"there is no store in {data_dir}; check --data-dir")
-    _run("Saved", redis_url, data_dir, Limits(), lambda sessions: back_up(sessions, file))
+    _run(
+        "Saved", redis_url, data_dir, key_prefix, Limits(), lambda sessions: back_up(sessions, file)
+    )
 
 
 @click.command()
 @click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--replace", is_flag=True, help="Overwrite sessions that exist, not skip them.")
 @store_options
+@key_prefix_option
 @limit_options
-def restore(file: Path, replace: bool, redis_url: str, data_dir: Path, **limits: int) -> None:
+def restore(
+    file: Path, replace: bool, redis_url: str, data_dir: Path, key_prefix: str, **limits: int
+) -> None:
     """Load the sessions that `hedgerow backup` saved to FILE."""
     from hedgerow.store.backup import restore as load
 
     _run(
-        "Restored", redis_url, data_dir, Limits(**limits), lambda store: load(store, file, replace)
+        "Restored",
+        redis_url,
+        data_dir,
+        key_prefix,
+        Limits(**limits),
+        lambda store: load(store, file, replace),
     )
 
 
@@ -49,6 +60,7 @@ def _run(
     verb: str,
     redis_url: str,
     data_dir: Path,
+    key_prefix: str,
     limits: Limits,
     job: "Callable[[Sessions], Awaitable[Outcome]]",
 ) -> None:
@@ -56,7 +68,9 @@ def _run(
     from hedgerow.store.sessions import Sessions
 
     async def on_store(url: str) -> "Outcome":
-        sessions = Sessions(StoreConfig(url, timeout=TIMEOUT_SECONDS), limits)
+        sessions = Sessions(
+            StoreConfig(url, timeout=TIMEOUT_SECONDS, key_prefix=key_prefix), limits
+        )
         try:
             for warning in await health.warnings(sessions.scripts):
                 click.echo(f"Warning: {warning}", err=True)
@@ -67,5 +81,7 @@ def _run(
     with plain_errors(), nullcontext(redis_url) if redis_url else embedded.attach(data_dir) as url:
         outcome = asyncio.run(on_store(url))
     click.echo(f"{verb} {outcome.done:,} session{'' if outcome.done == 1 else 's'}.")
+    if outcome.instead:
+        click.echo(f"The backup is incomplete, so it went to {outcome.instead}.", err=True)
     if outcome.skipped:
         raise click.ClickException("\n  ".join(["these were skipped:", *outcome.skipped]))

@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions.history import History
 
-Context = dict[str, bool | float | str]
-
 
 @dataclass(slots=True)
 class Tally:
@@ -49,7 +47,6 @@ class Decision:
     notes: dict[str, float] = field(default_factory=dict)  # the kind's own
     held_before: list[float] = field(default_factory=list)  # to undo the trade, under a fee
     arrays: dict[str, Floats] = field(default_factory=dict)  # the kind's own, each of one axis
-    context: Context | None = None  # personal data: it must not outlive the decision
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ may name one that is not there, and whoever notices takes it out.
 
 from hedgerow.config import flag
 from hedgerow.errors import TooManyError
-from hedgerow.store import keys
+from hedgerow.store.keys import Keys
 from hedgerow.store.scripts import Script, Scripts
 
 _ADD = Script("""
@@ -24,12 +24,12 @@ _EXISTS = Script("return redis.call('EXISTS', KEYS[1])")
 
 
 class Directory:
-    def __init__(self, scripts: Scripts) -> None:
-        self._scripts = scripts
+    def __init__(self, scripts: Scripts, keys: Keys) -> None:
+        self._scripts, self._keys = scripts, keys
 
     async def admit(self, tenant: str, session_id: str, limit: int) -> None:
         """List a session before it is written."""
-        if not await self._scripts.run(_ADD, [keys.directory(tenant)], session_id, limit):
+        if not await self._scripts.run(_ADD, [self._keys.directory(tenant)], session_id, limit):
             raise TooManyError(
                 f"you have {limit:,} sessions, the limit ({flag('max_sessions')}); delete some",
                 code="too_many_sessions",
@@ -37,15 +37,15 @@ class Directory:
 
     async def confirm(self, tenant: str, session_id: str) -> None:
         """List a session again once it is written, in case it was taken out meanwhile."""
-        await self._scripts.run(_ADD, [keys.directory(tenant)], session_id)
+        await self._scripts.run(_ADD, [self._keys.directory(tenant)], session_id)
 
     async def drop(self, tenant: str, session_id: str) -> None:
         """Take out a session that is gone, unless it has come back meanwhile."""
-        await self._scripts.run(_REMOVE, [keys.directory(tenant)], session_id)
-        if await self._scripts.run(_EXISTS, keys.session(tenant, session_id)[:1]):
+        await self._scripts.run(_REMOVE, [self._keys.directory(tenant)], session_id)
+        if await self._scripts.run(_EXISTS, self._keys.session(tenant, session_id)[:1]):
             await self.confirm(tenant, session_id)
 
     async def page(self, tenant: str, after: str | None, limit: int) -> list[str]:
         start = f"({after}" if after else "-"
-        ids = await self._scripts.run(_PAGE, [keys.directory(tenant)], start, limit)
+        ids = await self._scripts.run(_PAGE, [self._keys.directory(tenant)], start, limit)
         return [session_id.decode() for session_id in ids]

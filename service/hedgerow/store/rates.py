@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from hedgerow.config import flag
 from hedgerow.errors import RefusalError, TooManyError
-from hedgerow.store import keys
+from hedgerow.store.keys import Keys
 from hedgerow.store.scripts import Script, Scripts
 
 BLOCKS = 20  # in a second's allowance
@@ -32,8 +32,8 @@ class _Second:
 
 
 class Rates:
-    def __init__(self, scripts: Scripts, limit: int) -> None:
-        self._scripts, self._limit = scripts, limit
+    def __init__(self, scripts: Scripts, keys: Keys, limit: int) -> None:
+        self._scripts, self._keys, self._limit = scripts, keys, limit
         self._seconds: dict[str, _Second] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
@@ -65,5 +65,7 @@ class Rates:
 
     async def _share(self, tenant: str, second: _Second, told: int, mine: int) -> None:
         with suppress(RefusalError):  # without the store, the local count still holds
-            total = await self._scripts.run(_ADD, [keys.rate(tenant, second.number)], mine - told)
+            total = await self._scripts.run(
+                _ADD, [self._keys.rate(tenant, second.number)], mine - told
+            )
             second.others = max(second.others, total - mine)

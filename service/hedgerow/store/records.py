@@ -1,5 +1,6 @@
 """What is kept of each request, so that repeating it gives the first answer."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any, Literal
@@ -8,27 +9,54 @@ import orjson
 from pydantic import BaseModel
 
 from hedgerow.sessions.state import Decision
+from hedgerow.store.answers import Condensed, expand
 
 Ending = Literal["reported", "cancelled", "expired", "played"]
+Kept = Condensed | bytes  # format 1 kept an answer's JSON
 
 
 @dataclass(slots=True)
 class Open:
     request: bytes  # a fingerprint
-    answer: bytes  # JSON
+    answer: Kept
+    roster: int  # which of the session's lists of names it was made under
     deadline: float | None  # seconds since the epoch
     decision: Decision
+    mark: int = 0  # its share of the register's, once it is stored
+
+    @property
+    def names(self) -> list[str]:
+        return self.decision.names
 
 
 @dataclass(slots=True)
 class Receipt:
-    """A decision that is settled, or a batch that was played."""
+    """A decision that is settled, or a batch, whose `answer` is a list of its decisions'."""
 
     request: bytes
-    answer: bytes
+    answer: Kept
+    roster: int
+    names: list[str]
     ending: Ending
     report: bytes = b""
-    report_answer: bytes = b""
+    report_answer: Kept = b""
+
+
+def render(decision_id: str, answer: Kept, names: list[str]) -> bytes:
+    if isinstance(answer, bytes):
+        return answer
+    return orjson.dumps({"decision_id": decision_id, **expand(answer, names)})
+
+
+def render_batch(receipt: Receipt) -> Iterator[bytes]:
+    """A piece at a time, as every decision spells out the names."""
+    if isinstance(receipt.answer, bytes) or isinstance(receipt.report_answer, bytes):
+        yield bytes(receipt.answer)
+        return
+    yield b'{"decisions":['
+    for k, answer in enumerate(receipt.answer):
+        yield b"," * (k > 0) + orjson.dumps(expand(answer, receipt.names))
+    yield b"]," + orjson.dumps(expand(receipt.report_answer, receipt.names))[1:]
 
 
 def fingerprint(*parts: Any) -> bytes:

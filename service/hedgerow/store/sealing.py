@@ -1,5 +1,6 @@
 """What every stored value is made of: MessagePack behind a CRC-32, with arrays as their bytes."""
 
+import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +28,7 @@ def damaged(what: str) -> DamagedError:
 def reading(what: str) -> Iterator[None]:
     try:
         yield
-    except (ValueError, TypeError, KeyError, IndexError, zlib.error) as error:
+    except (ValueError, TypeError, KeyError, IndexError, struct.error, zlib.error) as error:
         raise damaged(f"its {what} cannot be read") from error
 
 

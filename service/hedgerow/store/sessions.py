@@ -1,7 +1,9 @@
 """The store as the rest of the program sees it."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace as copy_of
 from typing import Any, TypeVar
 
 from hedgerow.config import Limits, StoreConfig
@@ -11,20 +13,27 @@ from hedgerow.errors import (
     InvalidError,
     NewerFormatError,
     NotFoundError,
+    RefusalError,
+    UnavailableError,
 )
-from hedgerow.ids import random_id
+from hedgerow.ids import random_id, unique_id
 from hedgerow.kinds import AnySession, open_session
 from hedgerow.sessions import views
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import Settings
-from hedgerow.store import keys, snapshot, staging
+from hedgerow.store import gathering, sizes, staging
+from hedgerow.store.copies import Size, no_such_session
 from hedgerow.store.directory import Directory
+from hedgerow.store.keys import Address, Keys, batch_receipt
 from hedgerow.store.rates import Rates
-from hedgerow.store.records import Open
+from hedgerow.store.reader import Reader
+from hedgerow.store.records import render_batch
 from hedgerow.store.scripts import Script, Scripts
-from hedgerow.store.transaction import Transaction, no_such_session
-from hedgerow.store.worker import Address, Worker
+from hedgerow.store.snapshot import Snapshot, reading, writing
+from hedgerow.store.snapshot.pieces import Pieces
+from hedgerow.store.transaction import Transaction
+from hedgerow.store.writer import Writer
 
 T = TypeVar("T")
 
@@ -34,12 +43,15 @@ SMALL_BATCH = 8  # rounds that cost less to play than to hand to a thread
 
 class Sessions:
     def __init__(self, config: StoreConfig, limits: Limits) -> None:
-        self.scripts, self.limits = Scripts(config), limits
-        self.rates = Rates(self.scripts, limits.max_request_rate)
-        self._worker, self._directory = Worker(self.scripts, limits), Directory(self.scripts)
+        self.scripts, self.keys, self.limits = Scripts(config), Keys(config.key_prefix), limits
+        self.rates = Rates(self.scripts, self.keys, limits.max_request_rate)
+        self.directory = Directory(self.scripts, self.keys)
+        self._reader = Reader(self.scripts, self.keys)
+        self._writer = Writer(self.scripts, self.keys, limits)
 
     async def close(self) -> None:
-        await self._worker.close()
+        await self._reader.close()
+        await self._writer.close()
         await self.scripts.topology.close()
 
     async def create(self, tenant: str, settings: Settings) -> dict[str, Any]:
@@ -57,113 +69,118 @@ class Sessions:
         return session
 
     async def _install(self, address: Address, apply: Callable[[Transaction], None]) -> None:
-        await self._directory.admit(*address, self.limits.max_sessions)
-        await self._worker.submit(address, apply, heavy=True)
-        await self._directory.confirm(*address)
+        await self.directory.admit(*address, self.limits.max_sessions)
+        await self._writer.submit(address, apply, heavy=True)
+        await self.directory.confirm(*address)
 
     async def delete(self, address: Address) -> None:
         """Remove every key of a session. It reads none, so it works on a damaged one."""
-        existed = await self.scripts.run(_DELETE, keys.session(*address))
-        await self._directory.drop(*address)
+        existed = await self.scripts.run(_DELETE, self.keys.session(*address))
+        await self.directory.drop(*address)
         if not existed:
             raise no_such_session()
 
     def view(
         self, address: Address, view: Callable[[AnySession], T], heavy: bool = False
     ) -> Awaitable[T]:
-        return self._worker.submit(address, lambda work: view(work.session), heavy=heavy)
+        return self._reader.submit(address, view, heavy=heavy)
+
+    async def weigh(self, tenant: str, ids: Iterable[str]) -> dict[str, Size | RefusalError]:
+        known = {id_: self._writer.known_size((tenant, id_)) for id_ in ids}
+        others = [id_ for id_, size in known.items() if size is None]
+        state_keys = [self.keys.session(tenant, id_)[0] for id_ in others]
+        measured = dict(zip(others, await sizes.measure(self.scripts, state_keys), strict=True))
+        return {id_: size or measured[id_] for id_, size in known.items()}
 
     async def page(self, tenant: str, after: str | None, limit: int) -> dict[str, Any]:
-        ids = await self._directory.page(tenant, after, limit + 1)
-        found = await asyncio.gather(*(self._summary((tenant, id_)) for id_ in ids[:limit]))
+        listed = await self.directory.page(tenant, after, limit + 1)
+        ids, found = listed[:limit], []
+        weights = await self.weigh(tenant, ids)
+        for weight in weights.values():
+            if isinstance(weight, UnavailableError):
+                raise weight
+        for group in sizes.groups(ids, weights):
+            found += await asyncio.gather(*(self._summary((tenant, id_)) for id_ in ids[group]))
         return {
             "sessions": [summary for summary in found if summary is not None],
-            "next_cursor": ids[limit - 1] if len(ids) > limit else None,
+            "next_cursor": ids[-1] if len(listed) > limit else None,
         }
 
     async def _summary(self, address: Address) -> dict[str, Any] | None:
         try:
             return await self.view(address, views.summary)
         except NotFoundError:
-            await self._directory.drop(*address)
+            with suppress(UnavailableError):  # tidying the list can wait for a store that writes
+                await self.directory.drop(*address)
             return None
         except (DamagedError, NewerFormatError) as error:
             return {"id": address[1], "error": error.code}
 
     def decide(self, address: Address, decision_id: str | None, offer: Offer) -> Awaitable[bytes]:
         name = decision_id or random_id()
-        return self._worker.submit(address, lambda work: work.decide(name, offer), record=name)
+        return self._writer.submit(address, lambda work: work.decide(name, offer), record=name)
 
     def report(self, address: Address, decision_id: str, report: Report) -> Awaitable[bytes]:
-        return self._worker.submit(
+        return self._writer.submit(
             address, lambda work: work.report(decision_id, report), record=decision_id
         )
 
     def cancel(self, address: Address, decision_id: str) -> Awaitable[None]:
-        return self._worker.submit(
+        return self._writer.submit(
             address, lambda work: work.cancel(decision_id), record=decision_id
         )
 
-    def play(
+    async def play(
         self, address: Address, batch_id: str | None, rounds: Sequence[Round], warm_start: bool
-    ) -> Awaitable[bytes]:
-        return self._worker.submit(
+    ) -> Iterator[bytes]:
+        receipt = await self._writer.submit(
             address,
             lambda work: work.play(batch_id, rounds, warm_start),
-            record=batch_id and keys.batch_receipt(batch_id),
+            record=batch_id and batch_receipt(batch_id),
             heavy=len(rounds) > SMALL_BATCH,
         )
+        return render_batch(receipt)
 
     def add_expert(self, address: Address, name: str) -> Awaitable[dict[str, Any]]:
-        return self._worker.submit(address, lambda work: views.status(work.add_expert(name)))
+        return self._writer.submit(address, lambda work: views.status(work.add_expert(name)))
 
     def retire_expert(self, address: Address, name: str) -> Awaitable[dict[str, Any]]:
-        return self._worker.submit(address, lambda work: views.status(work.retire_expert(name)))
+        return self._writer.submit(address, lambda work: views.status(work.retire_expert(name)))
 
-    def export(self, address: Address) -> Awaitable[bytes]:
-        return self._worker.submit(
-            address,
-            lambda work: snapshot.dump(work.session, work.copy.open),
-            heavy=True,
-            everything=True,
-        )
+    async def export(self, address: Address) -> Iterator[bytes]:
+        """Everything has been read by the time this returns, so the pieces cannot fail."""
+        return writing.dump(*await gathering.gather(self.scripts, self.keys.session(*address)))
 
-    def unpack(
-        self, session_id: str, saved: snapshot.Snapshot
-    ) -> tuple[AnySession, dict[str, Open]]:
-        """Check a snapshot as strictly as the requests that could have led to it."""
+    def unpack(self, session_id: str, head: Snapshot, pieces: Pieces) -> reading.Loaded:
         try:
-            fresh = self._start(saved.settings, session_id)
+            fresh = self._start(head.settings, session_id)
         except InvalidError as error:
             raise error.within("settings") from None
-        self.limits.check("max_open_decisions", len(saved.open_decisions), "open_decisions")
-        session, records = snapshot.load(saved, fresh)
-        if isinstance(session, RosterSession):
-            self.limits.check("max_experts", len(session.experts), "state.names")
-        self.limits.check("max_tree_nodes", len(session.model.links), "state.arrays.links")
-        return session, records
+        loaded = reading.load(head, pieces, fresh, self.limits)
+        if isinstance(loaded.session, RosterSession):
+            self.limits.check("max_experts", len(loaded.session.experts), "state.names")
+        self.limits.check("max_tree_nodes", len(loaded.session.model.links), "state.arrays.links")
+        return loaded
 
     async def import_(
-        self, address: Address, saved: snapshot.Snapshot, replace: bool
+        self, address: Address, head: Snapshot, pieces: Pieces, replace: bool
     ) -> dict[str, Any]:
-        session, records = await asyncio.to_thread(self.unpack, address[1], saved)
-        status = views.status(session)
-        staged = await staging.upload(self.scripts, address, records)
+        loaded = await asyncio.to_thread(self.unpack, address[1], head, pieces)
+        status, staged = views.status(loaded.session), self.keys.staged(*address, unique_id())
 
         def put(work: Transaction) -> None:
             if work.copy.session is not None and not replace:
                 mend = "a session with this id exists; delete it, or ask to replace it"
                 raise ConflictError(mend, field="session_id", code="session_exists")
-            work.replace(session, staged)
+            work.replace(loaded.session, copy_of(loaded.register), staged)
 
         try:
+            await staging.upload(self.scripts, staged, loaded.pile, loaded.register.roster)
             await self._install(address, put)
-        finally:
-            await staging.discard(self.scripts, staged)
+        except RefusalError as refusal:
+            # They lapse anyway, so a store that is away is not waited for a second time.
+            if not isinstance(refusal, UnavailableError):
+                with suppress(UnavailableError):
+                    await staging.discard(self.scripts, staged)
+            raise
         return status
-
-    async def addresses(self) -> AsyncIterator[Address]:
-        """Every session of every tenant, possibly more than once."""
-        for node in await self.scripts.topology.primaries():
-            async for key in node.scan_iter(keys.STATE_PATTERN, count=1000):
-                yield keys.owner(key.decode())

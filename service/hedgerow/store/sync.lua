@@ -4,32 +4,23 @@
 -- A script that fails keeps its earlier writes. So every key is read, which proves its type,
 -- before the first write, and the first write is one that a full store refuses.
 
-local state, open, due, receipts, ages, turns, staged_open, staged_due = unpack(KEYS)
-local call = cmsgpack.unpack(ARGV[1])
 local STORED, STALE, WAIT_FOR_TURN = 0, 1, 2
 local LAPSED_AT_ONCE = 32
+local NONE = {}  -- the call leaves out what is empty
 
-local version = redis.call('HGET', state, 'version')
-local open_count = redis.call('HLEN', open)
-local exists = version or open_count + redis.call('EXISTS', state) > 0
-local overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, call.expire_at_once)
+local overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, PAGE)
 local head = redis.call('LINDEX', turns, 0)
 
 local function is_current()
-  if not exists then return call.version == '' end
-  if version ~= call.version or open_count ~= call.open_count then return false end
-  -- Damage leaves the version as it was, and must not be written over from a sound copy.
-  for name, digest in pairs(call.digests) do
-    if redis.sha1hex(redis.call('HGET', state, name) or '') ~= digest then return false end
-  end
-  for _, id in ipairs(call.absent) do
+  if not is_same_state() then return false end
+  for _, id in ipairs(call.absent or NONE) do
     if redis.call('HEXISTS', open, id) + redis.call('HEXISTS', receipts, id) > 0 then
       return false
     end
   end
   if #overdue > 0 and not call.behind then
     local closed = {}
-    for _, id in ipairs(call.closed) do closed[id] = true end
+    for _, id in ipairs(call.closed or NONE) do closed[id] = true end
     for _, id in ipairs(overdue) do
       if not closed[id] then return false end
     end
@@ -51,59 +42,63 @@ local function leave_queue()
   head = redis.call('LINDEX', turns, 0)
 end
 
-local function records(key, ...)
-  local found = {}
-  for _, ids in ipairs({...}) do
-    for _, id in ipairs(ids) do
-      local record = redis.call('HGET', key, id)
-      if record then
-        found[#found + 1] = id
-        found[#found + 1] = record
-      end
-    end
-  end
-  return found
-end
-
 local function move_in(staged, key)
-  if staged and redis.call('EXISTS', staged) == 1 then
+  if redis.call('EXISTS', staged) == 1 then
     redis.call('RENAME', staged, key)
     redis.call('PERSIST', key)
   end
 end
 
+local function keep_receipt(id, record, lapses)
+  redis.call('HSET', receipts, id, record)
+  redis.call('ZADD', ages, lapses, id)
+end
+
+-- Count a former roster's open decisions. After the last, it has only to outlast their receipts.
+local function count_roster(number, change, names)
+  if names then redis.call('HSET', rosters, number, names) end
+  if redis.call('HINCRBY', rosters, 'open/' .. number, change) > 0 then return end
+  local last = tonumber(redis.call('ZRANGE', ages, -1, -1, 'WITHSCORES')[2] or 0)
+  names = redis.call('HGET', rosters, number)
+  if names then keep_receipt('roster/' .. number, names, math.max(last, call.now) + 0.001) end
+  redis.call('HDEL', rosters, number, 'open/' .. number)
+end
+
 local function store()
-  local lapsed = {}
-  if #call.receipts > 0 then
-    local most = LAPSED_AT_ONCE + #call.receipts
+  local lapsed, keeps_receipts = NONE, call.receipts or call.rosters
+  if keeps_receipts then
+    local most = LAPSED_AT_ONCE + #(call.receipts or NONE)
     lapsed = redis.call('ZRANGEBYSCORE', ages, '-inf', call.now, 'LIMIT', 0, most)
     redis.call('HLEN', receipts)
+    if call.rosters then redis.call('HLEN', rosters) end
   end
-  if staged_open and redis.call('HLEN', staged_open) ~= call.staged_count then
+  if call.staged_count and redis.call('HLEN', KEYS[8]) ~= call.staged_count then
     error('part of the import was lost as it uploaded')
   end
-  for k = 1, #call.fields, 2 do redis.call('HSET', state, call.fields[k], call.fields[k + 1]) end
-  for _, name in ipairs(call.dropped) do redis.call('HDEL', state, name) end
-  if call.replace then redis.call('UNLINK', open, due, receipts, ages) end
+  for name, value in pairs(call.fields) do redis.call('HSET', state, name, value) end
+  for _, name in ipairs(call.dropped or NONE) do redis.call('HDEL', state, name) end
+  if call.replace then redis.call('UNLINK', open, due, rosters, receipts, ages) end
   for _, id in ipairs(lapsed) do
     redis.call('HDEL', receipts, id)
     redis.call('ZREM', ages, id)
   end
-  for _, id in ipairs(call.closed) do
+  for _, id in ipairs(call.closed or NONE) do
     redis.call('HDEL', open, id)
     redis.call('ZREM', due, id)
   end
-  move_in(staged_open, open)
-  move_in(staged_due, due)
-  for _, item in ipairs(call.opened) do
+  if call.staged_count then
+    for k, key in ipairs({open, due, rosters}) do move_in(KEYS[7 + k], key) end
+  end
+  for _, item in ipairs(call.opened or NONE) do
     redis.call('HSET', open, item[1], item[2])
     if item[3] then redis.call('ZADD', due, item[3], item[1]) end
   end
-  for _, item in ipairs(call.receipts) do
-    redis.call('HSET', receipts, item[1], item[2])
-    redis.call('ZADD', ages, call.now + call.receipt_seconds, item[1])
+  for id, record in pairs(call.receipts or NONE) do
+    keep_receipt(id, record, call.now + call.receipt_seconds)
   end
-  if #call.receipts > 0 then
+  for _, item in ipairs(call.rosters or NONE) do count_roster(unpack(item)) end
+  -- A service with a shorter receipt_seconds must not cut short what another has promised.
+  if keeps_receipts and redis.call('TTL', receipts) <= call.receipt_seconds then
     redis.call('EXPIRE', receipts, call.receipt_seconds)
     redis.call('EXPIRE', ages, call.receipt_seconds)
   end
@@ -128,10 +123,18 @@ if current then
 end
 
 if wants_turn then join_queue() end
+local found = collector()
+local more = found.add_overdue(overdue)
+for _, id in ipairs(call.ids or NONE) do
+  found.add(found.open, open, id)
+  found.add(found.receipts, receipts, id)
+end
 return {
   STALE,
   exists and redis.call('HGETALL', state),
   open_count,
-  call.everything and redis.call('HGETALL', open) or records(open, overdue, call.ids),
-  records(receipts, call.ids),
+  found.open,
+  found.rosters,
+  more,
+  found.receipts,
 }

@@ -1,8 +1,9 @@
 """Requests applied to a copy of one session, each exactly once. Nothing here touches the store."""
 
+import math
 from collections import OrderedDict, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import orjson
@@ -13,21 +14,20 @@ from hedgerow.kinds import AnySession
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.store import keys
-from hedgerow.store.records import Ending, Open, Receipt, fingerprint
+from hedgerow.store.answers import condense
+from hedgerow.store.copies import Copy, no_such_session
+from hedgerow.store.records import Ending, Kept, Open, Receipt, fingerprint, render
+from hedgerow.store.register import OWN_NAMES, Register
 
 EXPIRE_AT_ONCE = 256
 
 
 @dataclass(slots=True)
-class Copy:
-    """What a worker knows of a session, as of one version."""
+class Former:
+    """A change to a roster that is no longer the current one."""
 
-    version: bytes
-    session: AnySession | None  # None if there is no such session
-    open: OrderedDict[str, Open] = field(default_factory=OrderedDict)  # some, earliest first
-    receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
-    stored: dict[str, bytes] = field(default_factory=dict)  # the fields of its state
-    digests: dict[str, str] = field(default_factory=dict)  # of those fields, rows aside
+    change: int = 0  # in its count of open decisions
+    names: list[str] | None = None  # if it has only now to be stored
 
 
 class Transaction:
@@ -35,11 +35,13 @@ class Transaction:
 
     def __init__(self, copy: Copy, limits: Limits, now: float) -> None:
         self.copy, self._limits, self._now = copy, limits, now
-        self.learned = self.replaced = False  # `learned` is any change but a new decision
+        self._deadline = 0.0  # the last one given
+        self.learned = self.replaced = False  # `learned` is any change but a plain decision
         self.staged: Sequence[str] = ()
         self.opened: dict[str, Open] = {}
         self.closed: list[str] = []
         self.receipts: dict[str, Receipt] = {}
+        self.former: dict[int, Former] = {}
         self.events: defaultdict[str, int] = defaultdict(int)
 
     @property
@@ -56,31 +58,43 @@ class Transaction:
     def create(self, fresh: AnySession) -> None:
         if self.copy.session is None:
             fresh.state.history.began = fresh.state.history.latest = self._now
-            self.replace(fresh)
+            self.replace(fresh, Register())
         elif self.copy.session.settings != fresh.settings:
             raise _reused("id", "a session with other settings")
 
-    def replace(self, session: AnySession, staged: Sequence[str] = ()) -> None:
+    def replace(self, session: AnySession, register: Register, staged: Sequence[str] = ()) -> None:
         """Start over from `session`. Any open decisions that it has are in the `staged` keys."""
-        self.copy.session, self.copy.open, self.copy.receipts = session, OrderedDict(), {}
-        self.receipts, self.events = {}, defaultdict(int)
+        copy = self.copy
+        copy.session, copy.register, copy.names = session, register, session.state.names
+        copy.open, copy.receipts = OrderedDict(), {}
+        self.receipts, self.former, self.events = {}, {}, defaultdict(int)
         self.replaced, self.staged = True, staged
+
+    def follow_names(self) -> Register:
+        """Start a new roster if the session's names have changed."""
+        copy, names = self.copy, self.session.state.names
+        if names is not copy.names:
+            register = copy.register
+            if register.used and names != copy.names:
+                self.former[register.roster] = Former(register.open, copy.names)
+                copy.register = Register(register.roster + 1, mark=register.mark)
+            copy.names = names
+        return copy.register
 
     def expire_overdue(self) -> bool:
         """Apply the expiry rule to the earliest overdue decisions. True if there may be more."""
+        behind, self.copy.behind = self.copy.behind, False
         for _ in range(EXPIRE_AT_ONCE):
             earliest = next(iter(self.copy.open), None)
             if earliest is None or not self._expire_if_overdue(earliest):
-                return False
+                return behind and bool(self.closed)
         return True
 
     def _expire_if_overdue(self, decision_id: str) -> bool:
         record = self.copy.open.get(decision_id)
         if record is None or record.deadline is None or record.deadline > self._now:
             return False
-        session = self.session
-        session.state.history.clock = record.deadline
-        session.expire(record.decision)
+        expire(self.session, record)
         self._close(decision_id, "expired")
         return True
 
@@ -90,37 +104,45 @@ class Transaction:
         if earlier is not None:
             if earlier.request != request:
                 raise _reused("decision_id", "a decision with another body")
-            return earlier.answer
+            return render(decision_id, earlier.answer, earlier.names)
         if session.open_decisions >= self._limits.max_open_decisions:
             raise TooManyError(
                 f"the session has {session.open_decisions:,} open decisions, the limit "
                 f"({flag('max_open_decisions')}); report or cancel some, or set a wait",
                 code="too_many_open_decisions",
             )
-        decision, wait = session.decide(offer), session.settings.wait
-        answer = {"decision_id": decision_id, **session.answer(decision)}
-        if wait is not None:
-            answer["expires_at"] = self._now + wait
-        record = Open(request, orjson.dumps(answer), answer.get("expires_at"), decision)
+        decision, deadline = session.decide(offer), None
+        answer, register = session.answer(decision), self.follow_names()
+        if (wait := session.settings.wait) is not None:
+            # No two alike, so that they expire in the order in which they were made.
+            deadline = max(self._now + wait, math.nextafter(self._deadline, math.inf))
+            answer["expires_at"] = self._deadline = deadline
+        record = Open(
+            request, condense(answer, decision.names), register.roster, deadline, decision
+        )
         self.copy.open[decision_id] = self.opened[decision_id] = record
+        register.used = True
+        register.open += 1
+        self.learned |= bool(decision.arrays)  # a context teaches a session its features
         self.events["decided"] += 1
         if decision.fee:
             session.state.history.date()
         if decision.share < 1:
             self.events["held"] += 1
-        return record.answer
+        return orjson.dumps({"decision_id": decision_id, **answer})
 
     def report(self, decision_id: str, report: Report) -> bytes:
         record, request = self._find(decision_id), fingerprint(report)
         if isinstance(record, Open):
-            gain = self.session.report(record.decision, report)
-            answer = {"decision_id": decision_id, "gain": gain, **self.session.progress()}
-            return self._close(decision_id, "reported", request, orjson.dumps(answer)).report_answer
+            session = self.session
+            answer = {"gain": session.report(record.decision, report), **session.progress()}
+            self._close(decision_id, "reported", request, condense(answer, []))
+            return orjson.dumps({"decision_id": decision_id, **answer})
         if record.ending != "reported":
             raise _settled(record)
         if record.report != request:
             raise _reused("decision_id", "a decision that was reported with another body")
-        return record.report_answer
+        return render(decision_id, record.report_answer, [])
 
     def cancel(self, decision_id: str) -> None:
         record = self._find(decision_id)
@@ -143,39 +165,48 @@ class Transaction:
             )
         return record
 
-    def _close(self, decision_id: str, ending: Ending, *report: bytes) -> Receipt:
-        record = self.copy.open.pop(decision_id)
+    def _close(
+        self, decision_id: str, ending: Ending, report: bytes = b"", answer: Kept = b""
+    ) -> None:
+        record, register = self.copy.open.pop(decision_id), self.copy.register
         self.opened.pop(decision_id, None)
         self.closed.append(decision_id)
+        register.mark ^= record.mark
+        if record.roster == register.roster:
+            register.open -= 1
+        elif record.roster != OWN_NAMES:
+            self.former.setdefault(record.roster, Former()).change -= 1
         self.learned = True
         self.events[ending] += 1
-        return self._keep(decision_id, Receipt(record.request, record.answer, ending, *report))
+        kept = record.request, record.answer, record.roster, record.names
+        self._keep(decision_id, Receipt(*kept, ending, report, answer))
 
-    def _keep(self, name: str, receipt: Receipt) -> Receipt:
+    def _keep(self, name: str, receipt: Receipt) -> None:
         self.copy.receipts[name] = self.receipts[name] = receipt
-        return receipt
 
-    def play(self, batch_id: str | None, rounds: Sequence[Round], warm_start: bool) -> bytes:
+    def play(self, batch_id: str | None, rounds: Sequence[Round], warm_start: bool) -> Receipt:
         session = self.session
         name = batch_id and keys.batch_receipt(batch_id)
         request = fingerprint(rounds, warm_start) if name else b""
         if name and (earlier := self.copy.receipts.get(name)):
             if earlier.request != request:
                 raise _reused("batch_id", "a batch with other rounds")
-            return earlier.answer
+            return earlier
         self._limits.check("max_batch_cells", len(rounds) * session.cells, "rounds")
         played = session.play(rounds, warm_start)
-        # One by one, so that other threads get a turn in between.
-        decisions = [orjson.Fragment(orjson.dumps(session.answer(one))) for one in played]
-        answer = orjson.dumps({"decisions": decisions, **session.progress()})
+        register, names = self.follow_names(), session.state.names
+        answers = [condense(session.answer(one), names) for one in played]
+        progress = condense(session.progress(), names)
+        receipt = Receipt(request, answers, register.roster, names, "played", b"", progress)
         self.learned = True
         if not warm_start:
             self.events["decided"] += len(played)
             self.events["reported"] += len(played)
             self.events["held"] += sum(one.share < 1 for one in played)
         if name:
-            self._keep(name, Receipt(request, answer, "played"))
-        return answer
+            register.used = True
+            self._keep(name, receipt)
+        return receipt
 
     def add_expert(self, name: str) -> AnySession:
         session = self._roster()
@@ -201,9 +232,10 @@ class Transaction:
         return self.session
 
 
-def no_such_session() -> NotFoundError:
-    detail = "there is no such session; create it first"
-    return NotFoundError(detail, field="session_id", code="session_not_found")
+def expire(session: AnySession, record: Open) -> None:
+    """An expiry is dated at its deadline, whenever it is noticed."""
+    session.state.history.clock = record.deadline or 0.0
+    session.expire(record.decision)
 
 
 def _reused(field: str, by: str) -> ConflictError:

@@ -1,6 +1,6 @@
 """Creating, reading, changing and deleting sessions."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from fastapi import Path, Query
 
@@ -10,6 +10,7 @@ from hedgerow.kinds import AnySettings
 from hedgerow.sessions import views
 from hedgerow.sessions.fields import ID_PATTERN, NAME_PATTERN
 from hedgerow.store.snapshot import Snapshot
+from hedgerow.store.snapshot.pieces import Pieces
 
 router = route.router("sessions", "/v1/sessions")
 
@@ -87,4 +88,5 @@ async def export_session(call: Caller, session_id: SessionId) -> Any:
 @router.put("/{session_id}/snapshot", response_model=answers.Status)
 async def import_session(call: Caller, session_id: SessionId, body: Snapshot) -> Any:
     """Creates the session under this id, or replaces it."""
-    return await call.sessions.import_((call.tenant, session_id), body, replace=True)
+    head, pieces = cast("tuple[Snapshot, Pieces]", body)  # as the route reads a snapshot
+    return await call.sessions.import_((call.tenant, session_id), head, pieces, replace=True)

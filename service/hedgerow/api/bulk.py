@@ -1,0 +1,93 @@
+"""Serving a bulk request a group of items at a time, so that its cost stays in proportion."""
+
+import asyncio
+import time
+from collections import Counter
+from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
+
+import orjson
+
+from hedgerow.api import problems
+from hedgerow.api.gate import Call
+from hedgerow.api.requests import BulkItem
+from hedgerow.errors import InvalidError, RefusalError, UnavailableError
+from hedgerow.sessions.messages import Offer
+from hedgerow.store import sizes
+from hedgerow.store.copies import Size
+
+Items = Sequence[BulkItem | InvalidError]
+Weights = Mapping[str, Size | RefusalError]
+
+CELL_BYTES = 8  # the least that a session stores for each
+
+
+async def serve(call: Call, items: Items) -> AsyncIterator[bytes]:
+    """Refuse the whole request, or return its answer, whose pieces do the work."""
+    sound = [item for item in items if isinstance(item, BulkItem)]
+    began = time.monotonic()
+    weights = await call.sessions.weigh(call.tenant, {item.session_id for item in sound})
+    await _check_cells(call, Counter(one.session_id for one in sound if one.decide), weights)
+    failed = any(isinstance(weight, UnavailableError) for weight in weights.values())
+    return _answer(call, items, weights, failed * (time.monotonic() - began))
+
+
+async def _check_cells(call: Call, decisions: Mapping[str, int], weights: Weights) -> None:
+    """Sessions are opened to count their cells only if their sizes leave any doubt."""
+    cores = {id_: size.core for id_ in decisions if isinstance(size := weights[id_], Size)}
+    most = sum(decisions[id_] * core for id_, core in cores.items()) // CELL_BYTES
+    if most <= call.sessions.limits.max_bulk_cells:
+        return
+    ids, cells = list(cores), 0
+    for group in sizes.groups(ids, weights):
+        asked = (
+            call.sessions.view((call.tenant, id_), lambda one: one.cells) for id_ in ids[group]
+        )
+        counts = await asyncio.gather(*asked, return_exceptions=True)
+        for id_, count in zip(ids[group], counts, strict=True):
+            if isinstance(count, UnavailableError):
+                raise count
+            cells += decisions[id_] * count if isinstance(count, int) else 0
+    call.sessions.limits.check("max_bulk_cells", cells, "items")
+
+
+async def _answer(
+    call: Call, items: Items, weights: Weights, waited: float
+) -> AsyncIterator[bytes]:
+    """Once the store has failed for as long as one call may wait, the other items fail untried."""
+    ids = [item.session_id if isinstance(item, BulkItem) else "" for item in items]
+    yield b'{"results":['
+    for group in sizes.groups(ids, weights):
+        began, results = time.monotonic(), []
+        gave_up = waited > 0.9 * call.sessions.scripts.config.timeout
+        failed = False
+        for pending in [_submit(call, item, weights, gave_up) for item in items[group]]:
+            try:
+                if isinstance(pending, RefusalError):
+                    raise pending.with_traceback(None)
+                results.append(b'{"status":200,"body":%b}' % await pending)
+            except RefusalError as refusal:
+                failed |= isinstance(refusal, UnavailableError)
+                problem = problems.describe(refusal, call.request_id)
+                results.append(orjson.dumps({"status": refusal.status, "body": problem}))
+        waited += failed * (time.monotonic() - began)
+        yield b"," * (group.start > 0) + b",".join(results)
+    yield b"]}"
+
+
+def _submit(
+    call: Call, item: BulkItem | InvalidError, weights: Weights, gave_up: bool
+) -> Awaitable[bytes] | RefusalError:
+    if isinstance(item, InvalidError):
+        return item
+    if (item.decide is None) == (item.report is None):
+        return InvalidError("item", "give exactly one of decide and report")
+    if item.report is not None and item.decision_id is None:
+        return InvalidError("decision_id", "a report needs the id of its decision")
+    if isinstance(weight := weights[item.session_id], RefusalError):
+        return weight
+    if gave_up:
+        return UnavailableError("the store failed earlier items, so this was not tried; repeat it")
+    address = call.tenant, item.session_id
+    if item.report is not None and item.decision_id is not None:
+        return call.sessions.report(address, item.decision_id, item.report)
+    return call.sessions.decide(address, item.decision_id, item.decide or Offer())

@@ -1,0 +1,92 @@
+"""What a snapshot holds, in format 2 or format 1."""
+
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from hedgerow.kinds import AnySettings
+from hedgerow.sessions.fields import Flag, Id, Input, Name, Number
+
+FORMAT = 2
+LARGEST = 1e150
+
+T = TypeVar("T")
+
+Many = Annotated[list[T], Field(fail_fast=True)]  # one error, however many items are bad
+Map = Annotated[dict[str, T], Field(fail_fast=True)]
+Real = Annotated[float, Field(strict=True, ge=-LARGEST, le=LARGEST, allow_inf_nan=False)]
+Size = Annotated[Real, Field(ge=0)]
+Share = Annotated[float, Field(strict=True, ge=0, le=1)]
+Whole = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
+Count = Annotated[int, Field(strict=True, ge=0, le=2**53)]
+
+
+class SavedTally(Input):
+    seed: Count
+    decisions: Count
+    held_back: Count
+    expired: Count
+    clipped: Count
+    clipped_away: Real
+    last_trade: Count
+
+
+class SavedHistory(Input):
+    stretches: Many[Many[Real]]
+    weights: Many[Many[Share]]
+    low: tuple[Count, Real] | None
+
+
+class SavedState(Input):
+    names: Many[Name]
+    max_loss: Size
+    tally: SavedTally
+    arrays: dict[str, Any] = Field(
+        description="A table is an object with a list for each column. A large array is an object "
+        "with its `shape`, and its `rows` as little-endian bytes in base64."
+    )
+    history: SavedHistory
+    texts: Map[Many[str]] = Field(default_factory=dict)
+
+
+class SavedTimes(Input):
+    """The history's dates, in seconds since the epoch, or 0 where unknown."""
+
+    began: Size
+    stretches: Many[tuple[Size, Size]]
+    low: Size
+    latest: Size
+
+
+class SavedDecision(Input):
+    decision_id: Id
+    request: Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
+    answer: Map[str | Flag | Whole | Real | Many[Real] | Map[Real] | None]
+    by_name: Many[str] = Field(
+        default_factory=list, description="The answer's fields that have a number for each name."
+    )
+    deadline: Size | None
+    number: Count
+    names: Many[Name] | None = Field(
+        default=None, description="If absent, those of the decision before, or of the state."
+    )
+    awake: Many[Flag]
+    points: Many[Many[Number]]
+    weights: Many[Share]
+    places: Many[Many[Number]]
+    share: Share
+    worst: Size
+    fee: Size
+    notes: Map[Real]
+    held_before: Many[Annotated[Real, Field(ge=-1, le=1)]]
+    arrays: Map[Many[Real]] = Field(default_factory=dict)
+
+
+class Snapshot(Input):
+    """Keep it as it is: an import checks that its parts agree."""
+
+    format: Annotated[int, Field(strict=True, ge=1, le=FORMAT)]
+    settings: AnySettings
+    state: SavedState
+    times: SavedTimes | None = None
+    open_decisions: Many[SavedDecision]

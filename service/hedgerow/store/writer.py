@@ -1,0 +1,125 @@
+"""One process's way to change sessions, with a cache of its copies.
+
+Requests that arrive while a session's write is in flight are applied together and stored by the
+next write. Each may be applied more than once, each time to a newer copy, and none is answered
+until the store has confirmed the state that it saw.
+"""
+
+import asyncio
+import time
+from contextlib import suppress
+from typing import Any
+
+from cachetools import LRUCache
+
+from hedgerow import metrics
+from hedgerow.config import Limits
+from hedgerow.ids import unique_id
+from hedgerow.store import sync
+from hedgerow.store.copies import LARGE, NO_VERSION, Copy, Size, message
+from hedgerow.store.keys import Address, Keys
+from hedgerow.store.queues import Queues, Request, busy
+from hedgerow.store.scripts import Scripts
+from hedgerow.store.transaction import Transaction
+
+CACHE_BYTES = 128 << 20
+COPY_BYTES = CACHE_BYTES // 4  # past this, a copy forgets its earliest open decisions
+ATTEMPTS = 16
+POLL_SECONDS = 0.001
+TURN_MS = 250  # the least that other workers wait for this one, once it is its turn
+CONTENDED = "contended"
+
+
+class Writer(Queues):
+    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits) -> None:
+        super().__init__()
+        self._scripts, self._keys, self._limits = scripts, keys, limits
+        self._cache: LRUCache[Address, Copy] = LRUCache(CACHE_BYTES, getsizeof=Copy.footprint)
+        self._terms = {
+            "worker": unique_id(),
+            "replicated": scripts.config.min_replicas > 0,
+            "receipt_seconds": limits.receipt_seconds,
+            "turn_ms": TURN_MS,
+        }
+
+    def known_size(self, address: Address) -> Size | None:
+        copy = self._cache.get(address)
+        return None if copy is None else copy.size
+
+    async def _serve(self, address: Address, batch: list[Request], notes: set[str]) -> bool:
+        """Apply a batch until the store accepts it. Returns whether more decisions are overdue."""
+        keys, heavy = self._keys.session(*address), bool(batch) and batch[0].heavy
+        ids = [request.record for request in batch if request.record]
+        query: sync.Call = {**self._terms, "now": time.time(), "ids": ids}
+        # Out of the cache while it is being changed, so that any failure discards it.
+        copy, just_read = self._cache.pop(address, None), False
+        for _ in range(ATTEMPTS):
+            if copy is None:
+                copy, just_read = await self._read(keys, query, CONTENDED in notes, heavy), True
+            call = query.copy()
+            if heavy or copy.size.core > LARGE:
+                began = time.monotonic()
+                transaction, packed = await asyncio.to_thread(self._apply, copy, batch, call)
+                query["turn_ms"] = max(query["turn_ms"], int(4000 * (time.monotonic() - began)))
+            else:
+                transaction, packed = self._apply(copy, batch, call)
+            if just_read and not transaction.changed and CONTENDED not in notes:
+                self._keep(address, copy)
+                return False
+            reply = await self._scripts.run(sync.SCRIPT, [*keys, *transaction.staged], packed)
+            if reply[0] == sync.STORED:
+                _count(transaction)
+                if reply[1]:  # others are waiting, so the copy is about to be out of date
+                    notes.add(CONTENDED)
+                else:
+                    notes.discard(CONTENDED)
+                    self._keep(address, copy)
+                return bool(call["behind"])
+            if transaction.changed:
+                notes.add(CONTENDED)
+                metrics.STALE_WRITES.inc()
+            copy, just_read = await _copy_in(reply, heavy), True
+        raise busy()
+
+    async def _read(self, keys: list[str], query: sync.Call, in_turn: bool, heavy: bool) -> Copy:
+        call = message(query | {"version": NO_VERSION, "queue": in_turn})
+        deadline = time.monotonic() + self._scripts.config.timeout
+        while time.monotonic() < deadline:
+            reply = await self._scripts.run(sync.SCRIPT, keys, call)
+            if (copy := await _copy_in(reply, heavy)) is not None:
+                return copy
+            await asyncio.sleep(POLL_SECONDS)
+        raise busy()
+
+    def _apply(
+        self, copy: Copy, batch: list[Request], call: sync.Call
+    ) -> tuple[Transaction, bytes]:
+        sync.assume(call, copy)
+        transaction = Transaction(copy, self._limits, call["now"])
+        call["behind"] = transaction.expire_overdue()
+        for request in batch:
+            request.run(transaction)
+        if transaction.changed:
+            sync.write(call, transaction)
+        return transaction, message(call)
+
+    def _keep(self, address: Address, copy: Copy) -> None:
+        if copy.session is None:
+            return
+        copy.receipts.clear()  # they lapse without a new version
+        while copy.open and copy.footprint() > COPY_BYTES:
+            copy.open.popitem(last=False)
+        with suppress(ValueError):  # too large to cache
+            self._cache[address] = copy
+
+
+async def _copy_in(reply: list[Any], heavy: bool) -> Copy | None:
+    if reply[0] != sync.STALE:
+        return None
+    return await asyncio.to_thread(sync.read_copy, reply) if heavy else sync.read_copy(reply)
+
+
+def _count(transaction: Transaction) -> None:
+    if (session := transaction.copy.session) is not None:
+        for event, count in transaction.events.items():
+            metrics.events(session.settings.kind, event).inc(count)
