@@ -102,6 +102,7 @@ def test_it_is_unready_when_a_write_fails_and_says_why(site, cause, harm):
 def test_mistakes_in_the_settings_are_named(site):
     assert "password" in fault(site.url.replace(":pw@", ":wrong@"))
     assert "not a Cluster" in fault(site.store.url.replace("redis", "redis+cluster"))
+    assert "not a Sentinel" in fault(site.store.url.replace("redis", "redis+sentinel") + "/main")
     assert "--min-replicas" in fault(site.url, min_replicas=1, timeout=1)
     assert "ACL" in fault(site.url, key_prefix="other")
     with site.store.paused():

@@ -40,6 +40,7 @@ _DIAGNOSES = {
     ("AskError", "TryAgainError"): "is moving this session's slot",
     ("MovedError",): "says that another node has the key; a Cluster needs redis+cluster://",
     ("cluster support disabled",): "is not a Cluster; take +cluster out of --redis-url",
+    ("unknown command 'SENTINEL'",): "is not a Sentinel; give --redis-url the Sentinels' ports",
     ("watches no service",): "has no Sentinel that watches the service named in --redis-url",
     ("MaxClientsReachedError",): "has reached its maxclients",
     ("BUSY ",): "is busy with another client's script",

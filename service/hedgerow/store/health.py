@@ -27,6 +27,7 @@ redis.call('ZRANGEBYSCORE', zset, 0, 0)
 redis.call('ZREM', zset, 'probe')
 return redis.call('EXISTS', hash)
 """)
+GATHER_SECONDS = 0.02  # before a probe, so that a flood of questions makes few writes
 EXIT_SECONDS = 0.1  # for the embedded store's supervisor to note why it stopped
 
 _probes: WeakKeyDictionary[Scripts, asyncio.Task[str | None]] = WeakKeyDictionary()
@@ -41,6 +42,7 @@ async def check_ready(scripts: Scripts) -> None:
 
 
 async def _find_fault(scripts: Scripts) -> str | None:
+    await asyncio.sleep(GATHER_SECONDS)
     try:
         async with asyncio.timeout(scripts.config.timeout):
             tags = await scripts.topology.hash_tags()
