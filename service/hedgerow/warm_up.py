@@ -10,6 +10,7 @@ _TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
 _PAYOFFS = {"payoffs": {"a": 0, "b": 1}}
 _TOURS: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"kind": "experts", "turnover_fee": 0.01, **_TWO}, _PAYOFFS, _PAYOFFS),
+    ({"kind": "portfolio", **_TWO, "max_loss": 0.5}, _PAYOFFS, _PAYOFFS),
     ({"kind": "bandit", **_TWO}, {"reward": 1}, _PAYOFFS),
     (
         {"kind": "bit", "rule": "paper", "horizon": 10, "max_loss": 1, "programs": True},
@@ -23,6 +24,7 @@ def warm_up() -> None:
     for settings, report, round_ in _TOURS:
         session = open_session(parse_settings(settings))
         session.cancel(session.decide(Offer()))
+        session.expire(session.decide(Offer()))
         decision = session.decide(Offer())
         session.worst_case(decision)
         session.report(decision, Report(**report))

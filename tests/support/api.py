@@ -41,6 +41,15 @@ EVERY_KIND = {
         "max_gradient": 2,
         "max_loss": 3,
     },
+    "portfolio": {
+        "kind": "portfolio",
+        **_ABC,
+        "baseline": {"cash": 0.5, "a": 0.5},
+        "payoff_range": [-0.75, 1],
+        "max_loss": 0.3,
+        "max_drawdown": 0.4,
+        "turnover_fee": 0.01,
+    },
 }
 
 
@@ -56,8 +65,9 @@ def result(kind, t, decision):
     a, b, c = values(t).values()
     if kind == "bandit":
         return {"reward": float(values(t)[decision["action"]] > 0.2)}
-    by_kind = {"experts": {"payoffs": values(t)}, "convex": {"gradient": [a, c]}}
-    return by_kind.get(kind, {"outcome": (b + c) / 2})
+    if kind in ("experts", "portfolio"):
+        return {"payoffs": values(t)}
+    return {"gradient": [a, c]} if kind == "convex" else {"outcome": (b + c) / 2}
 
 
 def ok(response):

@@ -5,9 +5,10 @@ from typing import Any, Literal, TypedDict
 
 
 class Settings(TypedDict, total=False):
-    kind: Literal["bit", "experts", "forecast", "bandit", "convex"]
+    kind: Literal["bit", "experts", "forecast", "bandit", "convex", "portfolio"]
     rule: Literal["cushion", "paper"]
     max_loss: float
+    max_drawdown: float
     experts: Sequence[str]
     baseline: str | Mapping[str, float] | Sequence[float]
     payoff_range: Sequence[float]

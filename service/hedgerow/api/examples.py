@@ -29,6 +29,16 @@ SETTINGS: dict[str, Any] = {
         "max_gradient": 6,
         "max_loss": 10,
     },
+    "portfolio": {
+        "id": "fund",
+        "kind": "portfolio",
+        "experts": ["stocks", "bonds"],
+        "baseline": "cash",
+        "payoff_range": [-0.25, 0.25],
+        "max_loss": 0.1,
+        "max_drawdown": 0.2,
+        "turnover_fee": 0.0005,
+    },
 }
 DECISIONS: dict[str, Any] = {
     "experts": {"decision_id": "req-1"},
@@ -40,6 +50,7 @@ REPORTS: dict[str, Any] = {
     "forecast": {"outcome": 43.1},
     "bandit": {"reward": 1},
     "convex": {"gradient": [0.4, -1.2]},
+    "portfolio": {"payoffs": {"stocks": 0.012, "bonds": -0.003}},
 }
 BATCHES: dict[str, Any] = {"experts": {"batch_id": "monday", "rounds": [REPORTS["experts"]]}}
 BULKS: dict[str, Any] = {

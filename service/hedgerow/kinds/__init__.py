@@ -9,6 +9,7 @@ from hedgerow.kinds.bit import BitSession, BitSettings
 from hedgerow.kinds.convex import ConvexSession, ConvexSettings
 from hedgerow.kinds.experts import ExpertsSession, ExpertsSettings
 from hedgerow.kinds.forecast import ForecastSession, ForecastSettings
+from hedgerow.kinds.portfolio import PortfolioSession, PortfolioSettings
 from hedgerow.sessions.base import AnySession
 from hedgerow.sessions.fields import validated
 from hedgerow.sessions.settings import Settings
@@ -17,7 +18,12 @@ from hedgerow.sessions.state import State
 __all__ = ["KINDS", "AnySession", "AnySettings", "open_session", "parse_settings"]
 
 AnySettings = Annotated[
-    BitSettings | ExpertsSettings | ForecastSettings | BanditSettings | ConvexSettings,
+    BitSettings
+    | ExpertsSettings
+    | ForecastSettings
+    | BanditSettings
+    | ConvexSettings
+    | PortfolioSettings,
     Field(discriminator="kind"),
 ]
 KINDS: dict[str, type[AnySession]] = {
@@ -26,6 +32,7 @@ KINDS: dict[str, type[AnySession]] = {
     "forecast": ForecastSession,
     "bandit": BanditSession,
     "convex": ConvexSession,
+    "portfolio": PortfolioSession,
 }
 
 _settings: TypeAdapter[Settings] = TypeAdapter(AnySettings, config=ConfigDict(defer_build=True))

@@ -64,6 +64,7 @@ class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSett
     def _let_go(self, place: int) -> None:
         if self.game.turnover_fee:
             engine.sell_off(self.model, place)
+        super()._let_go(place)
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return self._weights(decision, decision.places[1].tolist())

@@ -86,6 +86,9 @@ class Session(ABC, Generic[S]):
     def worst_case(self, decision: Decision) -> float:
         """The least that `decision` must have reserved."""
 
+    def _check_rule(self) -> None:
+        rules.check(self.settings)
+
     def _own_arrays(self, plan: rules.Plan) -> rules.Tables:
         return {}
 
@@ -165,7 +168,7 @@ class Session(ABC, Generic[S]):
     # Starting.
 
     def _start(self) -> State:
-        rules.check(self.settings)
+        self._check_rule()
         plan = self._plan()
         tables, max_loss = self._grow(plan)
         cushions = float(column(tables["cushions"], "cushion").sum())  # type: ignore[arg-type]

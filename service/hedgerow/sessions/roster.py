@@ -160,7 +160,7 @@ class RosterSession(Session[S]):
         """Retire an expert, if it is there. Open decisions that name it still settle."""
         if name not in self._places:
             return
-        model, place = self.model, self._places[name]
+        place = self._places[name]
         is_last = self.in_baseline[place] and self.in_baseline.sum() == 1
         if (is_last and self.needs_baseline) or place < self.has_cash:
             raise ConflictError(
@@ -172,6 +172,10 @@ class RosterSession(Session[S]):
         if len(self.experts) == 1:
             raise ConflictError("a session needs an expert", field="name", code="last_expert")
         self._let_go(place)
+
+    def _let_go(self, place: int) -> None:
+        """Drop an expert's row. A kind that holds it has a position to close first."""
+        model, name = self.model, self.state.names[place]
         if len(model.predictors):
             self._replant("predictors", *paper_tree.remove(model.links, model.predictors, place))
         else:
@@ -179,9 +183,6 @@ class RosterSession(Session[S]):
         for array in self.rows:
             self.state.arrays[array] = np.delete(self.state.arrays[array], place, axis=0)
         self._regroup([other for other in self.state.names if other != name])
-
-    def _let_go(self, place: int) -> None:
-        """Close whatever is held in an expert that is being retired."""
 
     def _replant(self, rule: str, links: Any, nodes: Any) -> None:
         self.state.arrays |= {"links": links, rule: nodes}

@@ -41,12 +41,16 @@ class Plan:
         return members[0] if len(members) == 1 else None
 
 
+def refuse_paper_settings(settings: Settings, mend: str) -> None:
+    for name in PaperSettings.model_fields:
+        if getattr(settings, name) is not None:
+            raise InvalidError(name, f"only the rule 'paper' uses this; {mend}")
+
+
 def check(settings: Settings) -> None:
     """Refuse settings that the chosen rule cannot use."""
     if settings.rule == "cushion":
-        for name in PaperSettings.model_fields:
-            if getattr(settings, name) is not None:
-                raise InvalidError(name, "only the rule 'paper' uses this; set rule or drop it")
+        refuse_paper_settings(settings, "set rule or drop it")
         if settings.max_loss is None:
             raise InvalidError("max_loss", "say how far behind the baseline the session may fall")
     elif settings.horizon is None:

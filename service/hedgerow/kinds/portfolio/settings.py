@@ -1,0 +1,74 @@
+"""A portfolio's settings, and the terms that follow from them."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from hedgerow.errors import InvalidError
+from hedgerow.learning.jit import Table, table
+from hedgerow.learning.portfolio.fund import Terms
+from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.fields import Positive
+from hedgerow.sessions.settings import Range, RosterSettings, TurnoverFee
+
+LARGEST_FEE = 0.2
+
+
+class PortfolioSettings(RosterSettings):
+    kind: Literal["portfolio"]
+    payoff_range: Range = Field(description="Bounds on one period's simple return, from −1 up.")
+    max_loss: Positive | None = Field(
+        default=None, description="Below 1: the share of the baseline's wealth that may be lost."
+    )
+    max_drawdown: Positive | None = Field(
+        default=None,
+        description="Below 1: how far wealth over the baseline's may fall from its peak.",
+    )
+    turnover_fee: TurnoverFee = 0.0
+
+
+def check(settings: PortfolioSettings) -> None:
+    if settings.rule == "paper":
+        mend = "the paper's bounds are on sums, not on wealth; drop it, or use kind 'experts'"
+        raise InvalidError("rule", mend)
+    rules.refuse_paper_settings(settings, "drop it")
+    if settings.max_loss is None and settings.max_drawdown is None:
+        raise InvalidError("max_loss", "give max_loss, max_drawdown or both, such as 0.2 for 20%")
+    for name in ("max_loss", "max_drawdown"):
+        if (getattr(settings, name) or 0) >= 1:
+            raise InvalidError(name, "it is a fraction of wealth below 1, such as 0.2 for 20%")
+    ranges.check(settings.payoff_range)
+    if settings.payoff_range[0] < -1:
+        mend = "a simple return is -1 at least; write a fall of 25% as -0.25"
+        raise InvalidError("payoff_range", mend)
+    if settings.turnover_fee > LARGEST_FEE:
+        mend = f"it is a fraction of what is traded, {LARGEST_FEE} at most; write 0.1% as 0.001"
+        raise InvalidError("turnover_fee", mend)
+
+
+def max_loss(settings: PortfolioSettings) -> float:
+    """The start is a peak, so a limit on drawdown is one on loss too."""
+    limit = settings.max_loss or settings.max_drawdown
+    assert limit is not None
+    return limit
+
+
+def tighter_limit(settings: PortfolioSettings) -> float:
+    return min(max_loss(settings), settings.max_drawdown or 1.0)
+
+
+def terms(settings: PortfolioSettings, has_cash: bool) -> Table[Terms]:
+    fee = settings.turnover_fee
+    return table(
+        Terms,
+        1,
+        low=settings.payoff_range[0],
+        high=settings.payoff_range[1],
+        cash=0 if has_cash else -1,
+        fee=fee,
+        # It is measured against a baseline that may have paid up to twice the fee itself.
+        exit_rate=fee / (1 - 2 * fee),
+        log_floor=math.log1p(-max_loss(settings)),
+        max_drawdown=settings.max_drawdown or 1.0,
+    )

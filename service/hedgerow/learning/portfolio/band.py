@@ -1,0 +1,51 @@
+"""Under a fee, small trades are not worth making."""
+
+from hedgerow.learning.jit import Floats, inner
+from hedgerow.learning.portfolio.exposure import distance
+from hedgerow.learning.portfolio.fund import OWN, Fund
+
+WIDTH = 2.0
+WIDEST = 0.5
+AT_A_CORNER = 0.25  # the band's size when one asset has everything
+SMALL = 0.25  # of the mean trade
+
+
+@inner
+def within(fund: Fund, base: Floats, stake: float) -> bool:
+    """Whether the holdings are near enough to the tree's weights to leave alone.
+
+    The best band grows with the cube root of a proportional fee, and with w(1 − w) (Janeček and
+    Shreve 2004). It also shrinks with the stake, so that a small cushion is still put to work.
+    """
+    terms, wanted = fund.terms[0], fund.wanted
+    invested = mixed = 0.0
+    for i in range(terms.cash + 1, len(wanted)):
+        invested += wanted[i]
+        mixed += wanted[i] * (1 - wanted[i])
+    affordable = min(invested, 2 * stake / (terms.high - terms.low))
+    size = min(max(distance(terms, wanted, base), affordable), AT_A_CORNER + mixed)
+    width: float = min(WIDEST, WIDTH * terms.fee ** (1 / 3))
+    return distance(terms, wanted, fund.held[OWN]) <= width * size
+
+
+@inner
+def trim(fund: Fund, weights: Floats) -> None:
+    """Write the tree's weights, less the trades that are small beside the others."""
+    terms, wanted, held = fund.terms[0], fund.wanted, fund.held[OWN]
+    least = SMALL * distance(terms, wanted, held) / (len(wanted) - terms.cash - 1)
+    there = asked = 0.0
+    for i in range(len(wanted)):
+        if _trades(fund, i, least):
+            there, asked = there + held[i], asked + wanted[i]
+    for i in range(len(wanted)):
+        if asked == 0.0:
+            weights[i] = wanted[i]
+        else:
+            weights[i] = min(1.0, wanted[i] / asked * there) if _trades(fund, i, least) else held[i]
+
+
+@inner
+def _trades(fund: Fund, i: int, least: float) -> bool:
+    if i == fund.terms[0].cash or fund.assets[i].delisted:
+        return True
+    return bool(abs(fund.wanted[i] - fund.held[OWN, i]) > least)

@@ -1,0 +1,69 @@
+"""The state of one portfolio.
+
+A round has two `places`, the session's weights and the baseline's. Both are real portfolios: each
+drifts, pays its own fees and cannot sell what is halted.
+"""
+
+from typing import NamedTuple
+
+from hedgerow.learning.jit import Floats, Table
+from hedgerow.learning.model import Cushion, Expert, Flow, Ledger
+
+OWN, BASE = 0, 1
+SPENT, BREACH, HALT = 0, 1, 2  # what can take the last of the room
+
+
+class Terms:
+    """They follow from the settings and never change."""
+
+    low: float
+    high: float
+    cash: int  # its row, or -1
+    fee: float
+    exit_rate: float  # the most that going back to the baseline costs, for each unit of distance
+    log_floor: float  # log(1 − max_loss)
+    max_drawdown: float  # 1 if there is no such limit
+
+
+class Account:
+    """In logarithms, which no run is long enough to overflow."""
+
+    log_wealth: float
+    log_baseline: float
+    log_ratio: float  # of those two. Kept apart, so that its error does not grow with them
+    log_peak: float  # of the ratio
+    worst_drawdown: float
+    breaches: int
+    stopped_by: int
+
+
+class Asset:
+    held: float  # as a share of wealth. Nothing is held before the first round
+    base_held: float
+    committed: bool  # whether the latest decision, or its baseline, gave it any weight
+    delisted: bool  # its row stays until it has been sold
+
+
+class Spread:
+    """The recent size of one of the leader's edges."""
+
+    variance: float
+    rounds: int
+
+
+class Fund(NamedTuple):
+    terms: Table[Terms]
+    ledger: Table[Ledger]
+    account: Table[Account]
+    experts: Table[Expert]
+    assets: Table[Asset]
+    spreads: Table[Spread]  # these two have a row for each asset, then two for the baseline
+    odds: Floats
+    cushions: Table[Cushion]  # as shares of wealth
+    # The rest is working space.
+    flow: Table[Flow]
+    held: Floats  # the two places before this round's trades
+    anchor: Floats  # the nearest to the baseline that halts allow
+    lead: Floats
+    wanted: Floats  # the tree's weights
+    corner: Floats  # two rows, the first being the returns of the last worst case sought

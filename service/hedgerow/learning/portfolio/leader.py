@@ -1,0 +1,128 @@
+"""The leader: the equal mix, until the evidence says that one asset compounds faster.
+
+It is a hidden Markov filter, as in Shiryaev's (1963) detection of a change. Either no asset has
+an edge in log growth over the equal mix, or one has, of one of a few sizes. An edge is measured
+in its own deviations, so the filter is the same for days and months, and for calm and wild
+markets. An edge lasts a few times as long as it takes to detect, and mostly passes to another
+asset. `odds` are those of each asset and size, against there being none.
+
+Two more filters ask whether the baseline beats the assets that have no edge, and whether it beats
+the leader itself. They set how far the leader is trusted.
+"""
+
+import math
+
+import numpy as np
+
+from hedgerow.learning.jit import Flags, Floats, inner
+from hedgerow.learning.portfolio.fund import Fund
+
+SIZES = np.array([0.05, 0.1, 0.2, 0.5])  # Sharpe ratios, for one round
+FIRST_ODDS = np.array([0.4, 0.6, 0.3, 0.02])  # shared among the assets
+# Chances in a round. An edge of size s takes some 1/s² rounds to show.
+BEGINS = np.array([7e-4, 7e-4, 3e-4, 2e-5]) * SIZES**2
+ENDS = 0.05 * SIZES**2
+PASSES_ON = 0.97
+MEMORY = 100  # rounds, for the deviations
+OVER_THE_REST, OVER_THE_LEADER = -2, -1
+
+
+def first_odds(assets: int, has_cash: bool) -> Floats:
+    odds = np.zeros((has_cash + assets + 2, len(SIZES)))
+    odds[has_cash:-2] = FIRST_ODDS / assets
+    odds[-2:] = BEGINS / ENDS
+    return odds
+
+
+@inner
+def _total(odds: Floats, row: int) -> float:
+    total = 0.0
+    for k in range(len(SIZES)):
+        total += odds[row, k]
+    return total
+
+
+@inner
+def _claim(odds: Floats, row: int) -> float:
+    """Squared odds ignore what chance throws up, and commit to what is clear, as Kelly would."""
+    return _total(odds, row) ** 2
+
+
+@inner
+def weigh(fund: Fund, awake: Flags) -> float:
+    """Write the leader's weights to `fund.lead`. Returns the trust in them, from 0 to 1."""
+    first, count, claims = fund.terms[0].cash + 1, 0, 0.0
+    for i in range(len(awake)):
+        fund.lead[i] = _claim(fund.odds, i) if awake[i] else 0.0
+        claims += fund.lead[i]
+        count += awake[i] and i >= first
+    on_all = 1 / (1 + _claim(fund.odds, OVER_THE_REST))
+    for i in range(first, len(awake)):
+        if awake[i]:
+            fund.lead[i] = (fund.lead[i] + on_all / count) / (claims + on_all)
+    return (claims + on_all) / (claims + 1) / (1 + _claim(fund.odds, OVER_THE_LEADER))
+
+
+@inner
+def learn(fund: Fund, awake: Flags, returns: Floats, base_growth: float) -> None:
+    """`weigh` must have just run."""
+    odds, first = fund.odds, fund.terms[0].cash + 1
+    count, mix, led, rest, doubted = 0, 0.0, 0.0, 0.0, 0.0
+    for i in range(first, len(awake)):
+        if awake[i]:
+            count += 1
+            mix += 1 + returns[i]
+            led += fund.lead[i] * (1 + returns[i])
+            no_edge = 1 / (1 + _claim(odds, i))
+            rest, doubted = rest + no_edge * (1 + returns[i]), doubted + no_edge
+    mix, usual = mix / count, 0.0
+    for i in range(first, len(awake)):
+        if awake[i]:
+            usual += _measure(fund, i, _edge(1 + returns[i], mix)) / count
+    for i in range(first, len(awake)):
+        if awake[i]:  # a calm asset is judged on the usual scale, so that growth decides
+            variance = max(usual, fund.spreads[i].variance)
+            _weigh_evidence(odds, i, _edge(1 + returns[i], mix), variance)
+    _let_time_pass(odds, first, len(awake), PASSES_ON)
+    for row, rival in ((len(awake), rest / doubted), (len(awake) + 1, led)):
+        edge = _edge(base_growth, rival)
+        _weigh_evidence(odds, row, edge, _measure(fund, row, edge))
+        _let_time_pass(odds, row, row + 1, 0.0)
+
+
+@inner
+def _edge(growth: float, other: float) -> float:
+    """log(growth / other), to third order. Unlike it, this is finite when one is wiped out."""
+    return 2 * (growth - other) / (growth + other) if abs(growth - other) > 1e-14 else 0.0
+
+
+@inner
+def _measure(fund: Fund, row: int, edge: float) -> float:
+    """The variance takes in this round's edge first, so that no one round counts for much."""
+    spread = fund.spreads[row]
+    spread.rounds = min(spread.rounds + 1, MEMORY)
+    spread.variance += (edge * edge - spread.variance) / spread.rounds
+    return spread.variance
+
+
+@inner
+def _weigh_evidence(odds: Floats, row: int, edge: float, variance: float) -> None:
+    if variance > 0.0:
+        score = edge / math.sqrt(variance)
+        for k in range(len(SIZES)):
+            odds[row, k] *= math.exp(SIZES[k] * (score - SIZES[k] / 2))
+
+
+@inner
+def _let_time_pass(odds: Floats, start: int, stop: int, passes_on: float) -> None:
+    none = 1.0
+    for i in range(start, stop):
+        for k in range(len(SIZES)):
+            none += odds[i, k] * ENDS[k] * (1 - passes_on)
+    for k in range(len(SIZES)):
+        passed = 0.0
+        for i in range(start, stop):
+            passed += odds[i, k] * ENDS[k] * passes_on
+        arrives = (passed / none + BEGINS[k]) / (stop - start)
+        for i in range(start, stop):
+            odds[i, k] = odds[i, k] * (1 - ENDS[k]) / none + arrives
