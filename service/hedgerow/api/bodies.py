@@ -2,17 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
 from starlette.types import Receive
 
 from hedgerow.api.gate import Call
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, MediaTypeError, TooLargeError
 from hedgerow.store.snapshot.pieces import Pieces
-
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
-_STEPS = np.zeros(256, np.int8)
-_STEPS[list(b"[{")], _STEPS[list(b"]}")] = 1, -1
 
 
 async def read(call: Call, receive: Receive) -> bytes:
@@ -51,14 +46,3 @@ def _check_type(call: Call, size: int) -> None:
     media_type = call.headers.get(b"content-type", b"application/json").partition(b";")[0]
     if size and media_type.strip().lower() != b"application/json":
         raise MediaTypeError("send the body as application/json", field="Content-Type")
-
-
-def check_nesting(call: Call, body: bytes) -> None:
-    limits = call.sessions.limits
-    if body.count(b"[") + body.count(b"{") <= limits.max_nesting:
-        return
-    unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
-    in_text = np.logical_xor.accumulate(marks == ord('"'))
-    depth = _STEPS[marks[~in_text]].cumsum(dtype=np.int32).max(initial=0)
-    limits.check("max_nesting", int(depth), "body")

@@ -19,6 +19,7 @@ from pydantic import TypeAdapter
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from hedgerow import json_limits
 from hedgerow.api import bodies, replies
 from hedgerow.api.gate import Call
 from hedgerow.api.problems import Problem
@@ -66,17 +67,20 @@ class DirectRoute(APIRoute):
     async def _body(self, call: Call, receive: Receive, validator: TypeAdapter[Any]) -> Any:
         if self.path.endswith("/snapshot"):
             pieces = await bodies.read_snapshot(call, receive)
-            return await asyncio.to_thread(self._parse, call, pieces.take_head(), validator), pieces
+            head = await asyncio.to_thread(lambda: self._parse(call, pieces.take_head(), validator))
+            return head, pieces
         text = await bodies.read(call, receive)
         if len(text) > LARGE_BODY:
-            return await asyncio.to_thread(self._parse, call, text, validator)
+            return await asyncio.to_thread(self._check_and_parse, call, text, validator)
+        return self._check_and_parse(call, text, validator)
+
+    def _check_and_parse(self, call: Call, text: bytes, validator: TypeAdapter[Any]) -> Any:
+        json_limits.check(text, call.sessions.limits, "max_body_bytes")
         return self._parse(call, text, validator)
 
     def _parse(self, call: Call, text: bytes | bytearray, validator: TypeAdapter[Any]) -> Any:
         if not text and self.body_field and self.body_field.field_info.is_required():
             raise InvalidError("body", "this request needs a JSON body")
-        if isinstance(text, bytes):  # a snapshot's was checked as it was cut up
-            bodies.check_nesting(call, text)
         context = [call.sessions.limits, 0]  # and the count of items so far
         return validated(partial(validator.validate_json, context=context), text or b"{}", KINDS)
 

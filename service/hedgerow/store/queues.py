@@ -27,7 +27,7 @@ class Request:
         try:
             self.result = self.apply(subject)
         except RefusalError as refusal:
-            self.result = refusal
+            self.result = refusal.with_traceback(None)  # or a cycle would keep the request's body
 
     def finish(self, result: Any) -> None:
         if self.answer.done():

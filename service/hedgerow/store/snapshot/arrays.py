@@ -1,6 +1,8 @@
 """Arrays from a snapshot's JSON, with none of NumPy's willingness to convert."""
 
 from base64 import b64decode
+from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -28,11 +30,13 @@ def table(saved: Any, dtype: np.dtype[Any], field: str) -> NDArray[Any]:
 def array(saved: Any, kind: type, field: str) -> NDArray[Any]:
     lines = saved if isinstance(saved, list) and saved and isinstance(saved[0], list) else [saved]
     allowed, largest = ({float, int}, LARGEST) if kind is float else ({kind}, 2**53)
-    for row in lines:
-        fits = isinstance(row, list) and len(row) == len(lines[0])
-        if not fits or not all(type(cell) in allowed and abs(cell) <= largest for cell in row):
-            raise invalid(field, f"it must be an array of finite values of type {kind.__name__}")
-    return np.array(saved, dtype=kind)
+    is_block = set(map(type, lines)) == {list} and len(set(map(len, lines))) == 1
+    if is_block and set(map(type, chain.from_iterable(lines))) <= allowed:
+        with suppress(OverflowError):
+            found: NDArray[Any] = np.array(saved, dtype=kind)
+            if kind is bool or ((found >= -largest) & (found <= largest)).all():
+                return found
+    raise invalid(field, f"it must be an array of finite values of type {kind.__name__}")
 
 
 def rows(saved: Any, dtype: np.dtype[Any], field: str) -> NDArray[Any]:

@@ -10,13 +10,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from hedgerow import json_limits
 from hedgerow.config import Limits, flag
 from hedgerow.errors import InvalidError, LimitError
-from hedgerow.sessions.history import CAPACITY
 from hedgerow.store.pile import Span, Spool
 
 CHUNK = 256 << 10
+LARGEST_PIECE = Limits.max_snapshot_bytes // 4
 
+_LIMIT = "max_snapshot_bytes"
 _KEY = re.compile(rb'[{,]\s*"open_decisions"\s*:\s*$')
 _IS_MARK, _STEPS = np.zeros(256, bool), np.zeros(256, np.int8)
 _IS_MARK[list(b'"[]{},')], _STEPS[list(b"[{")], _STEPS[list(b"]}")] = True, 1, -1
@@ -33,18 +35,19 @@ class Pieces:
         self._depth, self._in_text, self._escaping = 0, False, False
         self._run: bytearray | None = None  # while inside the list
         self._found = False
-        self._head_values = self._run_values = 0
-        # Room for the largest state that the other limits allow.
-        self._most_values = 1_000_000 + (CAPACITY + 50) * limits.max_experts
-        self._most_values += 16 * limits.max_tree_nodes
+        self._most_bytes = LARGEST_PIECE * json_limits.allowance(limits, _LIMIT)
 
     def take_head(self) -> bytearray:
         head, self._head = self._head, bytearray()
+        json_limits.check(head, self._limits, _LIMIT)
         return head
 
     def runs(self) -> Iterator[bytes]:
         """Each is a JSON list."""
-        return (b"[%b]" % self._spool.read(*span) for span in self._runs)
+        for span in self._runs:
+            run = b"[%b]" % self._spool.read(*span)
+            json_limits.check(run, self._limits, _LIMIT)
+            yield run
 
     def feed(self, data: bytes) -> None:
         for start in range(0, len(data), CHUNK):
@@ -64,7 +67,6 @@ class Pieces:
         self._in_text ^= bool(quotes.sum() % 2)
         depths = self._depth + _STEPS[codes[places]].cumsum(dtype=np.intp)
         self._depth = int(depths[-1]) if len(depths) else self._depth
-        self._limits.check("max_nesting", int(depths.max(initial=0)) - self._list_depth + 2, "body")
         return places, codes[places], depths
 
     def _cut(self, chunk: bytes) -> None:
@@ -72,7 +74,7 @@ class Pieces:
         done = first = 0  # bytes and marks that have been dealt with
         if not self._found:
             for k in np.flatnonzero((marks == _LIST) & (depths == self._list_depth)).tolist():
-                self._add_head(chunk[done : places[k] + 1], k + 1 - first)
+                self._add(self._head, chunk[done : places[k] + 1])
                 done, first = places[k] + 1, k + 1
                 if _KEY.search(self._head[-256:-1]):
                     self._found, self._run = True, bytearray()
@@ -83,25 +85,21 @@ class Pieces:
             between = (marks[first:last] == _COMMA) & (depths[first:last] == self._list_depth)
             if between.any():
                 k = first + int(np.flatnonzero(between)[-1])
-                self._add_run(self._run, chunk[done : places[k]], k - first)
+                self._add(self._run, chunk[done : places[k]])
                 self._end_run(self._run, may_be_empty=False)
-                done, first = places[k] + 1, k + 1
-            self._add_run(self._run, chunk[done:end], last - first)
-            done, first = end, last
+                done = places[k] + 1
+            self._add(self._run, chunk[done:end])
+            done = end
             if len(ends):
                 self._end_run(self._run, may_be_empty=not self._runs)
                 self._run = None
-        self._add_head(chunk[done:], len(places) - first)
+        self._add(self._head, chunk[done:])
 
-    def _add_head(self, text: bytes, values: int) -> None:
-        self._head += text
-        self._head_values += values
-        self._check(len(self._head), self._head_values, "state")
-
-    def _add_run(self, run: bytearray, text: bytes, values: int) -> None:
-        run += text
-        self._run_values += values
-        self._check(4 * len(run), 4 * self._run_values, "open_decisions")
+    def _add(self, piece: bytearray, text: bytes) -> None:
+        piece += text
+        if len(piece) > self._most_bytes:
+            mend = f"its state, or one decision, is over {self._most_bytes:,.0f} bytes"
+            raise LimitError(f"{mend}, a quarter of {flag(_LIMIT)}", field="body")
 
     def _end_run(self, run: bytearray, may_be_empty: bool) -> None:
         if run.strip():
@@ -109,9 +107,3 @@ class Pieces:
         elif not may_be_empty:
             raise InvalidError("open_decisions", "Invalid JSON: a comma has no item beside it")
         run.clear()
-        self._run_values = 0
-
-    def _check(self, size: int, values: int, field: str) -> None:
-        if values > self._most_values or size > 28 * self._most_values:
-            limits = f"{flag('max_experts')} and {flag('max_tree_nodes')}"
-            raise LimitError(f"it is larger than any session within {limits}", field=field)

@@ -100,6 +100,8 @@ class _Rosters:
 
 def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:
     saved, like = snapshot.state, {name: one.dtype for name, one in fresh.state.arrays.items()}
+    if saved.arrays.keys() & (later := getattr(fresh, "later", {})).keys():
+        like |= later
     types = like | format1.TABLES if snapshot.format == 1 else like
     tables = {}
     for name, one in saved.arrays.items():
@@ -114,7 +116,7 @@ def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:
     if {name: one.dtype for name, one in state.arrays.items()} != like:
         raise invalid("state.arrays", f"it must hold {', '.join(sorted(like))}")
     for name, one in state.arrays.items():
-        if one.shape == (0,):  # JSON cannot say how wide no rows are
+        if one.shape == (0,) and name in fresh.state.arrays:  # JSON cannot say how wide no rows are
             state.arrays[name] = one.reshape(0, *fresh.state.arrays[name].shape[1:])
     return state
 
