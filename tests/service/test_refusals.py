@@ -98,7 +98,7 @@ def test_a_report_that_would_teach_nothing(ranker, body, field, words):
         (FORECAST | {"loss": "pinball"}, "quantile"),
         (FORECAST | {"baseline": "cash"}, "baseline"),
         (FORECAST | {"turnover_fee": 0.1}, "turnover_fee"),
-        (BANDIT | {"baseline": "a"}, "baseline"),
+        (BANDIT | {"baseline": "cash"}, "baseline"),
         (BANDIT | PAPER | {"baseline": {"a": 0.5, "b": 0.25, "c": 0.25}}, "baseline"),
         (CONVEX | {"baseline": [2, 0]}, "baseline"),
         (CONVEX | {"baseline": [0]}, "baseline"),

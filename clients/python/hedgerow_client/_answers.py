@@ -22,6 +22,7 @@ class Proposal:
     forecast: float | None = None
     action: str | None = None
     probability: float | None = None
+    count: int | None = None
     point: list[float] | None = None
     bet: int | None = None
     fee: float = 0.0
@@ -84,6 +85,8 @@ class Status(Progress):
     unclipped_advantage: float | None = None
     realised_advantage: float | None = None
     stopped: bool | None = None
+    arms: dict[str, dict[str, Any]] | None = None
+    advantage_interval: list[float] | None = None
     wealth: float | None = None
     baseline_wealth: float | None = None
     drawdown: float | None = None

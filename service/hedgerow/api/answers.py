@@ -23,7 +23,14 @@ class Summary(Progress):
     kind: str
     rule: str
     max_loss: float
-    floor: float = Field(description="The advantage never falls below this: −max_loss.")
+    floor: float = Field(description="The advantage never falls below this.")
+
+
+class ArmRecord(Answer):
+    count: int = Field(description="Its draws, with open ones while only clicks have come.")
+    mean: float | None = Field(description="Null before its first draw.")
+    low: float = Field(description="With `high`, a 95% interval on the mean.")
+    high: float
 
 
 class Status(Summary):
@@ -42,16 +49,23 @@ class Status(Summary):
         default=None, description="Rule `paper`: the tree theorem's bound on each regret."
     )
     clipped: int | None = Field(
-        default=None, description="With `clip`: values that were out of range."
+        default=None,
+        description="With `clip`, values that were out of range. Under square loss, rounds "
+        "with an error past `max_error`.",
     )
     unclipped_advantage: float | None = Field(
-        default=None, description="With `clip`. It has no floor."
+        default=None, description="With `clip`, or in true squared error. It has no floor."
     )
     realised_advantage: float | None = Field(
         default=None, description="What whole bets really earned."
     )
     stopped: bool | None = Field(
         default=None, description="Whether whole bets have met their stop-loss."
+    )
+    arms: dict[str, ArmRecord] | None = Field(default=None, description="`bandit`.")
+    advantage_interval: tuple[float, float] | None = Field(
+        default=None,
+        description="`bandit`: 95%, on the true advantage, and valid however often it is read.",
     )
     wealth: float | None = Field(default=None, description="`portfolio`: it starts at 1.")
     baseline_wealth: float | None = Field(
@@ -92,6 +106,7 @@ class Proposal(Answer):
     probability: float | None = Field(
         default=None, description="`bandit`: its chance of being drawn."
     )
+    count: int | None = Field(default=None, description="`bandit`: the most draws to make.")
     point: list[float] | None = Field(default=None, description="`convex`.")
     bet: int | None = Field(default=None, description="`bit` with `whole_bets`: −1, 0 or 1.")
     guard_held: bool = Field(description="Whether the guard shrank it toward the baseline.")
@@ -155,6 +170,7 @@ class Tree(Answer):
 
 class HistoryPoint(Answer):
     round: int
+    time: float | None = Field(description="Seconds since the epoch, if it is known.")
     advantage: float
 
 
@@ -162,6 +178,7 @@ class History(Answer):
     floor: float
     points: list[HistoryPoint] = Field(description="The end and the low point of each stretch.")
     weight_rounds: list[int]
+    weight_times: list[float | None]
     weights: dict[str, list[float]] = Field(description="At `weight_rounds`, to three decimals.")
 
 

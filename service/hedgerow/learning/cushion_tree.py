@@ -12,7 +12,6 @@ from hedgerow.learning.model import BASELINE, LEADER, Cushion, Link, leaf
 
 LEADER_RATES = (0.05, MAX_RATE)
 CHAIN_RATES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, MAX_RATE)
-BANDIT_RATES = (1 / 16, 1 / 4)
 PAID_AT_START = 1 / 4
 
 Chain = tuple[Table[Link], Table[Cushion]]
@@ -38,14 +37,6 @@ def build(leaves: Sequence[tuple[int, float]], max_loss: float) -> Chain:
     return _linked(
         table(Link, len(nodes), right=[LEADER] * first + [*rights] * len(CHAIN_RATES)), nodes
     )
-
-
-def build_for_bandit(max_loss: float) -> Chain:
-    """Uncapped nodes on the leader, each paid half its budget at the start."""
-    count = len(BANDIT_RATES)
-    half = max_loss / count / 2
-    nodes = table(Cushion, count, rate=BANDIT_RATES, cushion=half, unpaid=half)
-    return _linked(table(Link, count, right=LEADER), nodes)
 
 
 def add(links: Table[Link], nodes: Table[Cushion], expert: int) -> Chain:

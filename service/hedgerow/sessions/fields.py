@@ -27,6 +27,7 @@ Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=N
 _BRANCH = "\0"
 TEXT, OBJECT = Tag(f"{_BRANCH}text"), Tag(f"{_BRANCH}object")
 TEXT_OR_OBJECT = Discriminator(lambda value: (TEXT if isinstance(value, str) else OBJECT).tag)
+NameOrMix = Annotated[Annotated[Name, TEXT] | Annotated[dict[Name, Amount], OBJECT], TEXT_OR_OBJECT]
 
 _WORDING = {
     "missing": "this field is required",

@@ -6,9 +6,11 @@ from typing import Annotated, TypeVar
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.sessions.fields import Input, Name, Number, Positive
+from hedgerow.sessions.fields import Input, Name, NameOrMix, Number, Positive
 
 T = TypeVar("T")
+
+MOST_DRAWS = 10**9
 
 
 class _Experts(Input):
@@ -19,6 +21,10 @@ class _Experts(Input):
     forecasts: Annotated[dict[str, Number | None], Field(fail_fast=True)] | None = Field(
         default=None, description="`forecast`: by expert. One that is absent or null sleeps."
     )
+    baseline: NameOrMix | None = Field(
+        default=None,
+        description="`bandit`: an arm, a mix, or `uniform`, as the baseline of this decision only.",
+    )
 
 
 class Offer(_Experts):
@@ -28,6 +34,17 @@ class Offer(_Experts):
         default=None,
         description="`bit`: the price that the bet is made at. The last one by default.",
     )
+    count: Annotated[int, Field(strict=True, ge=1, le=MOST_DRAWS)] | None = Field(
+        default=None,
+        description="`bandit`: you draw by the weights, up to this often, and report `totals`.",
+    )
+
+
+class Total(Input):
+    """One arm's part of a counted decision."""
+
+    count: Annotated[int, Field(strict=True, ge=0, le=MOST_DRAWS)]
+    reward: Number = Field(description="The sum of those draws' rewards.")
 
 
 class Report(Input):
@@ -43,6 +60,9 @@ class Report(Input):
     reward: Number | None = Field(default=None, description="`bandit`: of the action taken.")
     gradient: Annotated[list[Number], Field(fail_fast=True)] | None = Field(
         default=None, description="`convex`: of the cost, at the point."
+    )
+    totals: Annotated[dict[str, Total], Field(fail_fast=True)] | None = Field(
+        default=None, description="`bandit`: by arm, for a decision with a `count`."
     )
 
 

@@ -1,0 +1,7 @@
+"""Partial information: an arm is drawn, and only its reward is seen.
+
+    arms' records  ->  leader  ->  gate, against the baseline  ->  guard  ->  chances
+
+Rewards are scaled to [0, 1] throughout, and only the ledger is in the caller's units. Read `state`,
+then `rounds` for one decision from end to end.
+"""

@@ -1,0 +1,69 @@
+"""`reserve: measured`: what open draws may plausibly lose, if rates stay like the recent ones.
+
+The evidence is over ripe draws, and fades. Its `EDGE` is the leader's estimated gain over the
+baseline for each unit of chance moved. Each draw has a `WEIGHT` in that, the inverse of its
+leverage, so a draw that says little counts for little. `NOISE` sums squared errors of prediction.
+"""
+
+import math
+
+from hedgerow.learning.bandit.state import (
+    BASELINE_REWARD,
+    DRAWS,
+    EDGE,
+    EDGE_SQUARES,
+    EVIDENCE_SIZE,
+    NOISE,
+    REWARD,
+    RIPE,
+    WEIGHT,
+    Bandit,
+)
+from hedgerow.learning.jit import Floats, everywhere, inner
+
+SHARE = 0.5  # of the equity, for all open draws together
+SIGMAS = 2.0
+# By Chernoff's bound, noise takes the other half of the equity with a chance of about e^-CAUTION.
+CAUTION = 4.0
+# Evidence fades over this many draws, or this many times those open, whichever is more.
+MEMORY, WAITS_REMEMBERED = 10_000.0, 4.0
+
+
+@inner
+def outlook(bandit: Bandit) -> tuple[float, float]:
+    """A lower bound on the leader's edge, and an upper bound on a reward's squared error."""
+    sums = bandit.evidence[RIPE]
+    noise = _at_most(sums[NOISE], sums[DRAWS])
+    edge = -rate_at_most(sums)  # moving a draw cannot lose more than it would have earned
+    if sums[WEIGHT] > 0.0:
+        error = math.sqrt(max(sums[EDGE_SQUARES], noise * sums[WEIGHT]))
+        edge = max(edge, (sums[EDGE] - SIGMAS * error) / sums[WEIGHT])
+    return edge, noise
+
+
+@everywhere
+def rate_at_most(sums: Floats) -> float:
+    """An upper bound on the reward of a draw, ours or the baseline's."""
+    return _at_most(max(sums[REWARD], sums[BASELINE_REWARD]), sums[DRAWS])
+
+
+@everywhere
+def _at_most(total: float, draws: float) -> float:
+    """An upper bound on the mean of values in [0, 1]."""
+    most = total + SIGMAS * math.sqrt(total) + SIGMAS**2
+    return most / draws if most < draws else 1.0
+
+
+@inner
+def plausible_loss(
+    moved: float, leverage: float, edge: float, noise: float, equity: float
+) -> float:
+    """For draws with these sums of `estimate.departure`. `equity` is in spans, and above 0."""
+    return max(0.0, CAUTION * noise * leverage / equity - edge * moved)
+
+
+@inner
+def fade(bandit: Bandit, draws: float) -> None:
+    kept = math.exp(-draws / max(MEMORY, WAITS_REMEMBERED * bandit.books[0].open_draws))
+    for j in range(EVIDENCE_SIZE):
+        bandit.evidence[RIPE, j] *= kept * kept if j == EDGE_SQUARES else kept
