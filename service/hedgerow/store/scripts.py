@@ -4,7 +4,6 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import hiredis
@@ -14,7 +13,7 @@ from redis.exceptions import MovedError, NoScriptError, ReadOnlyError, RedisErro
 from hedgerow import metrics
 from hedgerow.config import StoreConfig
 from hedgerow.errors import UnavailableError
-from hedgerow.store import codec, topology
+from hedgerow.store import sealing, topology
 from hedgerow.store.causes import DeposedError, TooFewReplicasError, cause, diagnose
 from hedgerow.store.nodes import Topology
 
@@ -23,7 +22,6 @@ log = logging.getLogger(__name__)
 Command = tuple[Any, ...]
 
 CROWD = 24  # calls
-SLOW_SECONDS = 30
 ATTEMPTS = 4  # only for calls that the store has said it did not run
 
 
@@ -73,14 +71,13 @@ class _Lane:
         if self._nodes.deposed(self._client):
             raise DeposedError
         if wanted and not (isinstance(copies := replies.pop(), int) and copies >= wanted):
-            shortfall = (
-                copies
-                if isinstance(copies, Exception)
-                else TooFewReplicasError(
-                    f"too few replicas confirmed the write: {copies} of {wanted}"
-                )
-            )
-            return [reply if isinstance(reply, Exception) else shortfall for reply in replies]
+            shortfall = TooFewReplicasError(f"{copies} of {wanted} replicas confirmed the write")
+            failure = copies if isinstance(copies, Exception) else shortfall
+            # Sending a script that the store lacked would only wait for the replicas again.
+            return [
+                one if isinstance(one, Exception) and type(one) is not NoScriptError else failure
+                for one in replies
+            ]
         return replies
 
 
@@ -107,35 +104,31 @@ async def _exchange(client: Redis, commands: list[Command]) -> list[Any]:
 class Scripts:
     def __init__(self, config: StoreConfig) -> None:
         self.config, self.topology = config, topology.connect(config.url, config.timeout)
-        self._lanes: dict[tuple[Redis, bool], _Lane] = {}
+        self._lanes: dict[Redis, _Lane] = {}
         self._last_failure = ""
 
-    async def run(
-        self, script: Script, keys: Sequence[str], *arguments: Any, slow: bool = False
-    ) -> Any:
-        """A `slow` call gets a connection of its own, and longer to answer."""
-        reply = await self.attempt(script, keys, *arguments, slow=slow)
+    async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
+        """The script's reply. Any failure is a refusal that names its cause."""
+        reply = await self.attempt(script, keys, *arguments)
         if not isinstance(reply, Exception):
             self._last_failure = ""
             return reply
         if isinstance(reply, ResponseError) and "WRONGTYPE" in cause(reply):
-            raise codec.damaged("one of its keys has the wrong type")
+            raise sealing.damaged("one of its keys has the wrong type")
         raise UnavailableError(
             f"{self.failed(reply)}. It did not confirm this request, "
             "so it may or may not have been applied; repeat it with the same id"
         )
 
-    async def attempt(
-        self, script: Script, keys: Sequence[str], *arguments: Any, slow: bool = False
-    ) -> Any:
+    async def attempt(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         """The script's reply, or else the error, as a value."""
         call, reply = ("EVALSHA", script.sha), None
         for _ in range(ATTEMPTS):
             command = *call, len(keys), *keys, *arguments
             if (client := self.topology.known_primary(keys[0])) is not None:
-                reply = await self._lane(client, slow).send(*command)
+                reply = await self._lane(client).send(*command)
             else:
-                reply = await self._find_and_send(keys[0], command, slow)
+                reply = await self._find_and_send(keys[0], command)
             if isinstance(reply, NoScriptError):
                 call = "EVAL", script.source
             elif isinstance(reply, MovedError):
@@ -144,19 +137,18 @@ class Scripts:
                 break
         return reply
 
-    async def _find_and_send(self, key: str, command: Command, slow: bool) -> Any:
+    async def _find_and_send(self, key: str, command: Command) -> Any:
         """The search for the primary counts against the call's own time."""
         try:
-            async with asyncio.timeout(self.config.timeout + slow * SLOW_SECONDS):
-                return await self._lane(await self.topology.primary(key), slow).send(*command)
+            async with asyncio.timeout(self.config.timeout):
+                return await self._lane(await self.topology.primary(key)).send(*command)
         except (RedisError, OSError) as error:
             return error
 
-    def _lane(self, client: Redis, slow: bool) -> _Lane:
-        if (client, slow) not in self._lanes:
-            config = replace(self.config, timeout=self.config.timeout + slow * SLOW_SECONDS)
-            self._lanes[client, slow] = _Lane(client, config, self.topology)
-        return self._lanes[client, slow]
+    def _lane(self, client: Redis) -> _Lane:
+        if client not in self._lanes:
+            self._lanes[client] = _Lane(client, self.config, self.topology)
+        return self._lanes[client]
 
     def failed(self, error: Exception) -> str:
         """Count and log a failure. Returns what to tell the caller of it."""
