@@ -91,18 +91,14 @@ def test_the_polls_are_forecast_well_and_the_summary_adds_up(cli, tmp_path):
         "--decisions",
         tmp_path / "out.csv",
     )
-    figures = {
-        line[:-12].strip(): float(line.split()[-1].replace(",", ""))
-        for line in cli(POLLS, *flags).stdout.splitlines()
-    }
-    errors = pd.read_csv(tmp_path / "out.csv")["forecast"] - pd.read_csv(POLLS)["outcome"]
-    assert np.sqrt((errors**2).mean()) <= 0.63
-    assert figures["loss of Hedgerow"] == pytest.approx((errors**2).sum(), rel=1e-4)
-    saved = figures["loss of the baseline (gallup)"] - figures["loss of Hedgerow"]
-    assert (figures["advantage over the baseline"], figures["floor"]) == (
-        pytest.approx(saved, rel=1e-4),
-        -25,
-    )
+    lines = cli(POLLS, *flags).stdout.splitlines()
+    polls, blend = pd.read_csv(POLLS), pd.read_csv(tmp_path / "out.csv")["forecast"]
+    ours, theirs = (blend - polls["outcome"]) ** 2, (polls["gallup"] - polls["outcome"]) ** 2
+    assert np.sqrt(ours.mean()) <= 0.63
+    assert f"RMSE was {np.sqrt(ours.mean()):.4g}, against {np.sqrt(theirs.mean()):.4g}" in lines[0]
+    rows = [" ".join(line.split()) for line in lines]
+    assert f"advantage over the baseline {(theirs - ours).sum():+,.0f}" in rows
+    assert "floor -25" in rows
 
 
 def test_a_sweep_is_the_same_as_separate_runs(status):
@@ -176,7 +172,7 @@ def test_every_setting_that_applies_has_a_flag():
     assert SETTINGS.keys() == Settings.__annotations__.keys() - live_only
 
 
-def test_a_million_rows_show_progress_and_fit_in_a_gigabyte(tmp_path):
+def test_a_million_rows_show_progress_and_fit_in_300_mb(tmp_path):
     rows = [",".join(map(str, row)) for row in np.random.default_rng(0).random((1000, 10)).round(3)]
     lines = (f"{t},{rows[t % 1000]}\n" for t in range(1_000_000))
     (path := tmp_path / "long.csv").write_text("round,a,b,c,d,e,f,g,h,i,j\n" + "".join(lines))
@@ -189,4 +185,4 @@ def test_a_million_rows_show_progress_and_fit_in_a_gigabyte(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True)
     assert "1,000,000" in result.stdout.splitlines()[0]
     assert "Reading: " in result.stderr
-    assert int(result.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) < 1e9
+    assert int(result.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) < 3e8

@@ -1,10 +1,16 @@
 """The dashboard and the backtest's report, in headless Chromium."""
 
 import csv
+import re
 
+import numpy as np
+import pandas as pd
 import pytest
+from click.testing import CliRunner
 from playwright.sync_api import expect, sync_playwright
 
+from hedgerow.backtest import backtest
+from hedgerow.cli import main
 from tests.support import api
 from tests.support.api import Remote, ok
 from tests.support.servers import Service, hedgerow, required
@@ -104,3 +110,37 @@ def test_the_report(visit, tmp_path):
     assert shows_a_session_with_markup_in_a_name(page)
     expect(page.locator("h1")).to_have_text("<b>.csv")
     expect(page.get_by_text("Other values of max_loss")).to_be_visible()
+
+
+def report_of(frame, tmp_path, *flags):
+    frame.to_csv(tmp_path / "table.csv")
+    arguments = ["backtest", tmp_path / "table.csv", "--report", tmp_path / "report.html", *flags]
+    assert CliRunner().invoke(main, list(map(str, arguments))).exit_code == 0
+    return (tmp_path / "report.html").as_uri()
+
+
+def test_a_report_of_prices_puts_the_result_first_and_clips_no_table(visit, tmp_path):
+    days = pd.date_range("1990-01-31", periods=240, freq="ME")
+    prices = pd.DataFrame(np.random.default_rng(0).normal(1.01, 0.04, (240, 30)), days).cumprod()
+    url = report_of(prices.add_prefix("asset "), tmp_path, "--prices", "--max-loss", 0.2)
+    page = visit(url, timezone_id="America/Los_Angeles")
+    wealth = backtest(prices, prices=True, max_loss=0.2).wealth[-1]
+    expect(figure(page, "Wealth")).to_have_text(f"{wealth:.4g}")
+    expect(page.locator("section h2").nth(1)).to_contain_text("Drawdown")
+    expect(page.get_by_role("cell", name="2009", exact=True)).to_be_visible()
+    page.locator(".u-over").first.hover(position={"x": 1, "y": 50})
+    expect(page.locator(".u-legend").first).to_contain_text("1990-0")
+    assert not re.search("node|guard|open decisions", page.inner_text("main"), re.IGNORECASE)
+    page.get_by_role("button", name="Show all 32 rows").click()
+    page.get_by_text("The session's tree").click()
+    cut = "one => one.scrollWidth > one.clientWidth || one.scrollHeight > one.clientHeight"
+    assert not any(one.evaluate(cut) for one in page.locator("section, section > div").all())
+
+
+def test_a_report_of_several_series_charts_each(visit, tmp_path):
+    table = pd.DataFrame({"unique_id": ["a", MARKUP] * 9, "ds": np.arange(18) // 2, "y": 5.0})
+    page = visit(report_of(table.assign(old=6, new=5.5), tmp_path, "--max-loss", 1))
+    page.get_by_label("Charts of the series").select_option(index=1)
+    expect(page.get_by_text("Forecast against outcome")).to_be_visible()
+    expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
+    expect(page.locator("canvas")).to_have_count(3)

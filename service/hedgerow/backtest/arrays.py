@@ -1,30 +1,55 @@
-"""The backtest as a function over arrays or a DataFrame."""
+"""The backtest as a function over frames and arrays."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import groupby
+from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hedgerow.backtest.readings import OUTCOME
-from hedgerow.backtest.replay import Replay
+from hedgerow.backtest import shapes
+from hedgerow.backtest.options import Account, Options, RowOrder, Units
+from hedgerow.backtest.outputs import telling, text
+from hedgerow.backtest.replay import Stretch
+from hedgerow.backtest.rounds import loading
+from hedgerow.backtest.run import Outcome, Run
+from hedgerow.backtest.tables import dates, frames
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
-from hedgerow.sessions import views
 
-LABELS = ("date", "round")  # columns that are passed over
+TABLE_KEYWORDS = (
+    *("units", "row_order", "label_column", "outcome_column", "price_column", "series_column"),
+    *("action_column", "reward_column", "probability_column", "baseline_column"),
+    *("features", "uniform_log", "decimal"),
+)
 
 
 @dataclass(frozen=True)
 class Result:
+    """Print it for the command's own summary."""
+
     status: dict[str, Any]  # as the service gives it
     advantage: Floats = field(repr=False)  # after each round
     weights: dict[str, Floats] = field(repr=False)  # by expert, in each round
     # The kind's other answers in each round: confidence, bet, forecast, action, probability, point.
     answers: dict[str, NDArray[Any]] = field(repr=False)
     sweep: list[dict[str, float]]
-    notes: list[str]  # what had to be assumed
+    notes: list[str]  # warnings, and then what had to be assumed
+    statistics: dict[str, Any] = field(default_factory=dict, repr=False)
+    read: dict[str, Any] = field(default_factory=dict, repr=False)  # what was read, and as what
+    dates: NDArray[np.datetime64] | None = field(default=None, repr=False)  # of each round
+    wealth: Floats | None = field(default=None, repr=False)  # after each round, from returns
+    baseline_wealth: Floats | None = field(default=None, repr=False)
+    series: dict[str, "Result"] = field(default_factory=dict, repr=False)  # if there are several
+
+    def __str__(self) -> str:
+        def outcome(result: Result) -> Outcome:
+            return Outcome(result.status, result.statistics, result.sweep)
+
+        told = telling.tell(outcome(self), {k: outcome(one) for k, one in self.series.items()})
+        return "\n\n".join([text.result(told, telling.reading(self.read)), *self.notes])
 
 
 def backtest(
@@ -35,81 +60,70 @@ def backtest(
     sweep: Sequence[float] = (),
     **settings: Any,
 ) -> Result:
-    """Play `data`, oldest row first, through a session with `settings`.
+    """Play `data` through a session with `settings`.
 
-    `data` is a DataFrame, a mapping of columns, or an array whose columns `experts` names. NaN
-    means that an expert was absent. For forecasts, `outcome` is a column of it or is given apart.
-    Raises ValueError, naming the row and column or the setting at fault.
+    `data` is a frame of pandas, Polars or Arrow, a mapping of columns, or an array whose columns
+    `experts` names. It is read as the command reads a file, and the command's flags are keywords,
+    such as `price_column`. NaN means that an expert was absent. For forecasts, `outcome` names a
+    column or is given apart. Raises ValueError, naming the row and column or the setting at fault.
 
     >>> rows = [[0.0, 1.0]] * 100
     >>> result = backtest(rows, experts=["old", "new"], baseline="old", max_loss=1)
     >>> bool(result.advantage[-1] > 95)
     True
     """
-    settings = {name: value for name, value in settings.items() if value is not None}
-    if "experts" in settings:
-        settings["experts"] = list(settings["experts"])
-    notes: list[str] = []
-    table = _ArrayTable(data, settings.get("experts"), outcome)
-    replay = Replay(table, settings, notes, prices, list(sweep))
-    stretches = list(replay)
+    if isinstance(outcome, str):
+        settings["outcome_column"], outcome = outcome, None
+    options, account = options_of(settings, bool(prices)), Account()
+    try:
+        plan = shapes.decide(frames.open_grid(data, outcome, options, account), options, account)
+        run = Run(loading.load(plan), options, account, list(sweep))
+        stretches = list(run)
+    finally:
+        for warning in account.warnings:
+            warnings.warn(warning, stacklevel=2)
+    shared = {"notes": account.warnings + account.all_notes(), "read": run.read()}
+    names = run.replay.session.state.names
+    if len(run.series) == 1:
+        return _result(run.outcome, stretches, names, **shared)
+    series = {
+        name: _result(run.series[name], list(its), names, **shared)
+        for name, its in groupby(stretches, lambda stretch: stretch.series)
+    }
+    whole, start = _result(run.outcome, stretches, names, series=series, **shared), 0
+    for one in list(series.values())[:-1]:
+        start += len(one.advantage)
+        whole.advantage[start:] += one.advantage[-1]
+    return whole
+
+
+def options_of(keywords: dict[str, Any], prices: bool = False) -> Options:
+    settings = {name: value for name, value in keywords.items() if value is not None}
+    for name in settings.keys() & {"experts", "features"}:
+        settings[name] = list(settings[name])
+    for name, choices in {"units": get_args(Units), "row_order": get_args(RowOrder)}.items():
+        if settings.get(name, choices[0]) not in choices:
+            raise InvalidError(name, f"it must be one of {', '.join(choices)}")
+    if not all(isinstance(name, str) for name in settings.get("experts", ())):
+        raise InvalidError("experts", "give their names as text")
+    of_table = {name: settings.pop(name) for name in TABLE_KEYWORDS if name in settings}
+    return Options(settings, prices, **of_table, from_python=True)
+
+
+def _result(outcome: Outcome, stretches: list[Stretch], names: list[str], **more: Any) -> Result:
+    first = stretches[0]
+    for name in first.curves.keys() & {"wealth", "baseline_wealth"}:
+        more[name] = np.concatenate([stretch.curves[name] for stretch in stretches])
+    if first.labels.dated:
+        times = [one.labels.times(one.first, one.first + len(one.advantage)) for one in stretches]
+        more["dates"] = dates.moments(np.concatenate(times))
     weights = np.concatenate([stretch.weights for stretch in stretches])
     return Result(
-        views.status(replay.session),
+        outcome.status,
         np.concatenate([stretch.advantage for stretch in stretches]),
-        dict(zip(replay.session.state.names, weights.T, strict=True)),
-        {
-            name: np.concatenate([stretch.answers[name] for stretch in stretches])
-            for name in stretches[0].answers
-        },
-        replay.sweep(),
-        notes,
+        dict(zip(names, weights.T, strict=True)),
+        {name: np.concatenate([one.answers[name] for one in stretches]) for name in first.answers},
+        outcome.sweep,
+        statistics=outcome.statistics,
+        **more,
     )
-
-
-class _ArrayTable:
-    def __init__(self, data: Any, experts: list[str] | None, outcome: ArrayLike | None) -> None:
-        columns = _columns(data, experts)
-        if outcome is not None:
-            columns[OUTCOME] = outcome
-        self.names = list(columns)
-        self._columns = [_floats(values, f"column {name!r}") for name, values in columns.items()]
-        shapes = {values.shape for values in self._columns}
-        if len(shapes) != 1 or len(shapes.pop()) != 1:
-            raise InvalidError("data", "it needs columns, all of one length")
-
-    def __len__(self) -> int:
-        return len(self._columns[0])
-
-    def values(self, start: int, stop: int) -> Floats:
-        return np.column_stack([values[start:stop] for values in self._columns])
-
-    def where(self, index: int) -> str:
-        return f"row {index}"
-
-
-def _columns(data: Any, experts: list[str] | None) -> dict[str, Any]:
-    if isinstance(data, Mapping) or hasattr(data, "columns"):
-        keys = list(data if isinstance(data, Mapping) else data.columns)
-        wanted = (
-            [*experts, OUTCOME]
-            if experts
-            else [str(k) for k in keys if str(k).lower() not in LABELS]
-        )
-        return {str(key): data[key] for key in keys if str(key) in wanted}
-    values = _floats(data, "data")
-    if values.ndim == 1:
-        return {OUTCOME: values}
-    names = experts or [str(place) for place in range(values.shape[-1] if values.ndim else 0)]
-    if values.ndim != 2 or not len(set(names)) == len(names) == values.shape[1]:
-        raise InvalidError("data", "it needs a row for each round, and a column for each expert")
-    return dict(zip(names, values.T, strict=True))
-
-
-def _floats(values: Any, field: str) -> Floats:
-    try:
-        if np.asarray(values).dtype.kind not in "mM":  # NumPy would make numbers of dates
-            return np.asarray(values, dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise InvalidError(field, "it must hold only numbers; name the columns to use in `experts`")

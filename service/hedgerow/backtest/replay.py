@@ -1,80 +1,95 @@
-"""Playing a table through one session, and through others that differ only in `max_loss`."""
+"""Playing one series through a session, and through others that differ only in a limit."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from hedgerow.backtest.readings import OUTCOME, READINGS, Score, likely_kind
-from hedgerow.backtest.sources import Table
-from hedgerow.errors import InvalidError
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.backtest.readings.base import Reading
+from hedgerow.backtest.rounds.table import Block, Labels
+from hedgerow.backtest.scores import Curves, Rounds
+from hedgerow.kinds import AnySession, open_session, parse_settings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions import views
+from hedgerow.sessions.state import Played
+
+MOST_THREADS = 8
 
 
 @dataclass(frozen=True)
 class Stretch:
     """The decisions of some consecutive rounds."""
 
-    first: int  # the table's row that it starts at
+    series: str
+    labels: Labels  # of the whole series
+    first: int  # the round of those that it starts at
     answers: dict[str, Any]
     weights: Floats
     advantage: Floats
+    curves: Curves
 
 
 class Replay:
-    def __init__(
-        self,
-        table: Table,
-        settings: dict[str, Any],
-        notes: list[str],
-        prices: bool = False,
-        sweep: Sequence[float] = (),
-    ) -> None:
-        kind = settings.get("kind") or likely_kind(table.names)
-        if "max_error" in settings and "kind" not in settings and kind != "forecast":
-            raise InvalidError("max_error", f"it is for forecasts, but no column is {OUTCOME!r}")
-        if kind not in READINGS:
-            raise InvalidError("kind", f"it must be one of {', '.join(READINGS)}")
-        self.reading = READINGS[kind](table, prices, notes)
-        settings = {"id": "backtest", **self.reading.defaults(settings), **settings, "kind": kind}
+    def __init__(self, series: str, reading: Reading, sweep: Sequence[float]) -> None:
+        self.series, self.reading = series, reading
+        given, account = reading.options.settings, reading.account
+        settings = {"id": "backtest", **reading.defaults(), **given}
         if settings.get("rule") == "paper":
-            settings.setdefault("horizon", max(2, len(table) - prices))
+            settings.setdefault("horizon", max(2, len(reading)))
         if sweep and "z" not in settings:
             settings.setdefault("max_loss", sweep[0])
         self.session = open_session(parse_settings(settings))
-        if "seed" not in settings and (kind == "bandit" or settings.get("whole_bets")):
+        if "seed" not in settings and (settings["kind"] == "bandit" or settings.get("whole_bets")):
             settings["seed"] = self.session.state.tally.seed
-            notes.append(f"The draws were random; seed {settings['seed']} repeats them.")
-        self._others = [
-            open_session(parse_settings(settings | {"max_loss": max_loss, "z": None}))
-            for max_loss in sweep
+            account.note(f"The draws were random; seed {settings['seed']} repeats them.")
+        self._swept = [
+            self.session
+            if limit == settings.get("max_loss")
+            else open_session(parse_settings(settings | {"max_loss": limit, "z": None}))
+            for limit in sweep
         ]
-        self.score = Score(0.0, 0.0, np.zeros(1))
+        self.score = reading.score(self.session)
+        self.absences = 0
 
     def __iter__(self) -> Iterator[Stretch]:
-        session, reading = self.session, self.reading
-        absences = 0
-        for block in reading.blocks(session.cells):
-            rounds = reading.rounds(session, block)
-            absences += rounds[0].size - int(np.count_nonzero(rounds[0]))
-            for other in self._others:
-                other.replay(*rounds)
-            played = session.replay(*rounds)
-            score, total = reading.score(session, rounds, played), self.score
-            self.score = Score(
-                total.own + score.own,
-                total.baseline + score.baseline,
-                total.experts + score.experts,
+        for block, rounds, played in self._play():
+            self.absences += rounds[0].size - int(np.count_nonzero(rounds[0]))
+            yield Stretch(
+                self.series,
+                block.table.labels,
+                block.first,
+                self.reading.answers(self.session, played),
+                played.weights,
+                played.advantage,
+                self.score.add(block.first, rounds, played),
             )
-            answers = reading.answers(session, played)
-            yield Stretch(block.first, answers, played.weights, played.advantage)
-        if absences:
-            reading.notes.append(f"Where an expert has no value ({absences:,} times), it sat out.")
+
+    def _play(self) -> Iterator[tuple[Block, Rounds, Played]]:
+        """The engine lets other threads run. So each session has one, and meanwhile this thread
+        scores the block before and fetches the next.
+        """
+        sessions = [self.session, *(one for one in self._swept if one is not self.session)]
+        blocks = self.reading.blocks(self.session.cells)
+        first = next(blocks)
+        if len(first.values) == len(self.reading) < 1000:
+            results = [self._step(session, first) for session in sessions]
+            yield results[0]
+            return
+        with ThreadPoolExecutor(min(len(sessions), MOST_THREADS)) as pool:
+            running = [pool.submit(self._step, session, first) for session in sessions]
+            for block in chain(blocks, [None]):
+                done, *_ = [future.result() for future in running]
+                running = [pool.submit(self._step, one, block) for one in sessions if block]
+                yield done
+
+    def _step(self, session: AnySession, block: Any) -> tuple[Block, Rounds, Played]:
+        rounds = self.reading.rounds(session, block)
+        return block, rounds, session.replay(*rounds)
 
     def sweep(self) -> list[dict[str, float]]:
         fields = "max_loss", "advantage", "lowest_advantage"
-        statuses = map(views.status, self._others)
+        statuses = map(views.status, self._swept)
         return [{field: status[field] for field in fields} for status in statuses]

@@ -4,21 +4,24 @@ import json
 import sys
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from hedgerow.cli.options import plain_errors
-from hedgerow.cli.session_flags import SETTINGS, RangeInTwoWords, numbers, session_flags
+from hedgerow.cli.session_flags import SETTINGS, F, RangeInTwoWords, names, numbers, session_flags
 from hedgerow.files import draft_of
 
 if TYPE_CHECKING:
-    from hedgerow.backtest.replay import Replay, Stretch
+    from hedgerow.backtest.options import Account, Options
+    from hedgerow.backtest.replay import Stretch
+    from hedgerow.backtest.run import Run
 
 LONG_FILE = 50_000  # rows, from which progress is shown
 
+_INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 _OUTPUT = click.Path(dir_okay=False, path_type=Path)
 
 
@@ -39,81 +42,115 @@ class _Progress:
         if self._on_terminal and self._shown_at:
             click.echo("\x1b[K", err=True, nl=False)
 
-    def follow(self, replay: "Replay", rows: int) -> Iterator["Stretch"]:
-        for stretch in replay:
-            self.show(rows, f"Playing: {stretch.first / rows:.0%} of {rows:,} rows")
+    def reading(self, rows: int) -> None:
+        self.show(rows, f"Reading: {rows:,} rows")
+
+    def follow(self, run: "Run") -> Iterator["Stretch"]:
+        done = 0
+        for stretch in run:
+            self.show(run.rounds, f"Playing: {done / run.rounds:.0%} of {run.rounds:,} rounds")
+            done += len(stretch.advantage)
             yield stretch
 
 
+def _column(name: str, about: str) -> Callable[[F], F]:
+    return click.option(f"--{name}-column", metavar="NAME", help=about)
+
+
 @click.command(cls=RangeInTwoWords)
-@click.argument("file", type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=_INPUT)
 @click.option("--json", "as_json", is_flag=True, help="Print the final status as JSON.")
 @click.option("--report", type=_OUTPUT, help="Write a self-contained HTML page with plots.")
 @click.option("--decisions", type=_OUTPUT, help="Write every round's decision as CSV.")
 @click.option("--sweep", type=numbers, metavar="X,Y", help="Also try these values of max_loss.")
 @click.option("--prices", is_flag=True, help="The table holds prices, not payoffs.")
+@click.option(
+    "--units",
+    type=click.Choice(["returns", "percent", "gross", "payoffs"]),
+    help="If not prices: returns such as 0.02, 2 or 1.02, or payoffs that only add up.",
+)
 @session_flags
-@click.option("--label-column", metavar="NAME", help="The column of dates or round numbers.")
+@_column("label", "The column of dates or round numbers.")
+@_column("outcome", "The column that was being forecast.")
+@_column("price", "The field to play in quotes or a long table. The adjusted close by default.")
+@_column("series", "The column that names each row's asset or series.")
 @click.option(
     "--row-order", type=click.Choice(["oldest-first", "newest-first"]), help="If not clear."
 )
+@click.option("--header", type=names, metavar="A,B", help="Names for all the file's columns.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="If not clear.")
 @click.option("--encoding", metavar="NAME", help="For text that is not Unicode or Windows-1252.")
-@click.option("--sheet", metavar="NAME", help="The sheet of a workbook with several tables.")
+@click.option("--sheet", metavar="NAME", help="The table to read, of a workbook or a zip file.")
 def backtest(
-    file: Path,
+    files: tuple[Path, ...],
     as_json: bool,
     report: Path | None,
     decisions: Path | None,
     sweep: list[float] | None,
-    prices: bool,
     **flags: Any,
 ) -> None:
     """Replay FILE through a session, with no server.
 
-    FILE is CSV, TSV, gzip, xlsx or Parquet, with a column for each expert and a row for each
-    round. A table of forecasts also has a column called outcome.
+    FILE is CSV (perhaps compressed), xlsx or Parquet. It may have a column for each expert, quotes,
+    a row for each date and name, or forecasts beside their outcome. Several files are joined by
+    date.
     """
-    from hedgerow.backtest import outputs
-    from hedgerow.backtest.replay import Replay
-    from hedgerow.backtest.tables import table as tables
-    from hedgerow.backtest.tables.options import TableOptions
-    from hedgerow.sessions import views
+    from hedgerow.backtest.options import Account, Options
 
-    paths = [path.resolve() for path in (file, report, decisions) if path]
+    paths = [path.resolve() for path in (*files, report, decisions) if path]
     if len(set(paths)) < len(paths):
-        raise click.UsageError("FILE, --report and --decisions must be different files")
+        raise click.UsageError("each FILE, --report and --decisions must be different files")
     settings = {name: value for name in SETTINGS if (value := flags.pop(name)) is not None}
-    columns = [*settings["experts"], "outcome"] if "experts" in settings else None
-    if settings.get("kind") in ("bit", "convex"):
-        settings.pop("experts", None)  # it has only chosen the columns
-    notes: list[str] = []
+    options, account = Options(settings, **flags, shows_labels=bool(decisions)), Account()
+    try:
+        with plain_errors():
+            status, read, result = _play(files, options, account, sweep or [], report, decisions)
+        if as_json:
+            click.echo(read, err=True)
+        click.echo(json.dumps(status, indent=2) if as_json else result)
+        for note in account.all_notes():
+            click.echo(f"Note: {note}", err=True)
+    finally:
+        for warning in account.warnings:  # which may well explain an error
+            click.echo(f"Warning: {warning}", err=True)
+
+
+def _play(
+    paths: tuple[Path, ...],
+    options: "Options",
+    account: "Account",
+    sweep: list[float],
+    report_to: Path | None,
+    decisions_to: Path | None,
+) -> tuple[dict[str, Any], str, str]:
+    """Returns the final status, and as text what was read and the whole result."""
+    import pyarrow
+
+    from hedgerow.backtest.outputs import decisions, telling, text
+    from hedgerow.backtest.outputs.report import Report
+    from hedgerow.backtest.rounds import files
+    from hedgerow.backtest.run import Run
+
+    # Arrow's own allocator keeps what is freed, which would be a fifth of a long run's memory.
+    pyarrow.set_memory_pool(pyarrow.system_memory_pool())
     progress = _Progress()
-    with (
-        plain_errors(),
-        tables.read(
-            file,
-            TableOptions(columns, **flags),
-            notes,
-            lambda rows: progress.show(rows, f"Reading: {rows:,} rows"),
-        ) as table,
-    ):
-        replay = Replay(table, settings, notes, prices, sweep or ())
-        stretches = progress.follow(replay, len(table))
-        if decisions is not None:
-            with draft_of(decisions) as draft:
-                names = replay.session.state.names
-                outputs.write_decisions(draft, stretches, names, table.label_name, table.label)
-        deque(stretches, maxlen=0)
-        progress.clear()
-        if report is not None:
-            with draft_of(report) as draft:
-                draft.write_text(outputs.report(replay, file.name, notes), "utf-8")
-    for note in notes:
-        click.echo(f"Note: {note}", err=True)
-    if as_json:
-        status = views.status(replay.session) | ({"sweep": replay.sweep()} if sweep else {})
-        click.echo(json.dumps(status, indent=2))
+    if len(paths) > 1:
+        loaded = files.join(paths, options, account, progress.reading)
     else:
-        parts = outputs.summary(replay), outputs.sweep(replay)
-        click.echo("\n\n".join(outputs.aligned(rows) for rows in parts if rows))
+        loaded = files.load(files.plan(paths[0], options, account, progress.reading), paths[0])
+    run = Run(loaded, options, account, sweep)
+    pyarrow.default_memory_pool().release_unused()
+    stretches, report = progress.follow(run), Report(run)
+    if report_to is not None:
+        stretches = report.follow(stretches)
+    if decisions_to is not None:
+        with draft_of(decisions_to) as draft:
+            decisions.write(draft, stretches, run)
+    deque(stretches, maxlen=0)
+    progress.clear()
+    if report_to is not None:
+        with draft_of(report_to) as draft:
+            draft.write_text(report.page(", ".join(path.name for path in paths)), "utf-8")
+    status = run.outcome.status | ({"sweep": run.outcome.sweep} if sweep else {})
+    read = telling.reading(run.read())
+    return status, text.reading(read), text.result(telling.tell(run.outcome, run.series), read)

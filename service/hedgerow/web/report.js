@@ -1,11 +1,133 @@
-// The backtest's report, from the data embedded in the page.
+// The backtest's report, from the data embedded in the page: the result first, then how it came about.
 
 const data = JSON.parse(document.getElementById("data").textContent);
-const tables = [panel("Result", table(["", ""], data.summary))];
-if (data.sweep.length) tables.push(panel("Other values of max_loss", table(data.sweep[0], data.sweep.slice(1))));
+const LONG_TABLE = 12;
 
+const percent = (value) => value == null ? "" : `${number(100 * value)}%`;
+const compact = (value) => Math.abs(value) >= 1e6 && Math.abs(value) < 1e15
+  ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 4 }) : number(value);
+const moment = (seconds) =>
+  seconds == null ? "" : new Date(seconds * 1000).toISOString().slice(0, 19).replace("T00:00:00", "").replace("T", " ");
+
+// Dates are shown as the table had them, whatever the reader's time zone.
+function dateAxis() {
+  const tick = (seconds, step) => {
+    const text = moment(seconds), DAY = 86400;
+    return step >= 360 * DAY ? text.slice(0, 4) : step >= 28 * DAY ? text.slice(0, 7) : text.replace(" ", "\n");
+  };
+  return { space: 85, values: (_, ticks, _axis, _space, step) => ticks.map((one) => tick(one, step)) };
+}
+
+// `lines` are [label, colour, values, style].
+function overTime(title, series, lines, { format = compact, y = {} } = {}) {
+  const points = { show: series.x.length < 3 };
+  return chart(title, {
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
+    scales: { x: { time: series.dated }, y },
+    axes: [
+      series.dated ? dateAxis() : roundAxis,
+      { ...valueAxis, values: (_, ticks) => ticks.map(format) },
+    ],
+    series: [
+      series.dated ? { label: "date", value: (_, seconds) => moment(seconds) } : { label: "round" },
+      ...lines.map(([label, colour, , style]) =>
+        line(label, colour, { width: 1.5, points, value: (_, value) => format(value), ...style })),
+    ],
+  }, [series.x, ...lines.map(([, , values]) => values)]);
+}
+
+function resultCharts(series) {
+  const pair = (own, baseline, style) => [["baseline", GREY, baseline], ["Hedgerow", GREEN, own, { width: 2, ...style }]];
+  if (series.wealth) {
+    const all = [...series.wealth, ...series.baseline_wealth], low = Math.min(...all), high = Math.max(...all);
+    const isLog = low > 1e-20 && high < 1e20 && high > 20 * low;
+    const down = (values) => values.map((value) => -value || 0);
+    return [
+      overTime(`Wealth, from 1${isLog ? " (log scale)" : ""}`, series,
+        pair(series.wealth, series.baseline_wealth), { y: isLog ? { distr: 3 } : {} }),
+      overTime("Drawdown from its own peak", series,
+        pair(down(series.drawdown), down(series.baseline_drawdown), { width: 1.5, fill: `${GREEN}22` }),
+        { format: percent, y: { range: (_, least) => [Math.min(least * 1.05, -1e-4), 0] } }),
+    ];
+  }
+  if (series.outcome) {
+    return [overTime("Forecast against outcome", series, [
+      ["baseline", "#bbb", series.baseline, { width: 1 }],
+      ["outcome", COLOURS[1], series.outcome],
+      ["Hedgerow", GREEN, series.blend],
+    ])];
+  }
+  return series.total ? [overTime("Sum of payoffs", series, pair(series.total, series.baseline_total))] : [];
+}
+
+function methodCharts(series) {
+  const { x, lines, rounds } = series.weights;
+  return [
+    overTime(`Advantage over the baseline, in ${data.units}`, series, [
+      ["advantage", GREEN, series.advantage, { width: 2 }],
+      ["floor", RED, series.x.map(() => series.floor), { dash: [6, 4] }],
+    ]),
+    overTime(rounds > 1 ? `Weights, as means of about ${number(rounds)} rounds` : "Weights", { ...series, x },
+      lines.map(([name, values], k) => [name, COLOURS[k] ?? GREY, values]),
+      { format: percent, y: { range: [0, 1] } }),
+  ];
+}
+
+// A long, narrow table is set in columns.
+function inColumns(title, headings, rows) {
+  const size = Math.ceil(rows.length / 4), starts = [0, 1, 2, 3].map((k) => k * size);
+  const parts = starts.map((start) => table(headings, rows.slice(start, start + size)));
+  return Object.assign(panel(title, el("div", { className: "columns" }, ...parts)), { className: "wide" });
+}
+
+// A long table folds, so that it hides nothing below it and none of its rows is cut through.
+function section({ title, rows: [headings, ...rows], most }) {
+  if (!most && headings.length <= 3 && rows.length > LONG_TABLE) return inColumns(title, headings, rows);
+  const shown = most && rows.length > LONG_TABLE + 2 ? LONG_TABLE : rows.length;
+  const draw = (count) => table(headings, rows.slice(0, count));
+  const whole = panel(title, draw(shown));
+  whole.classList.toggle("wide", headings.length > 3);
+  whole.classList.toggle("headless", !headings.some(Boolean));
+  if (shown < rows.length) {
+    const onclick = () => whole.replaceChildren(whole.firstChild, draw(rows.length));
+    whole.append(el("button", { onclick }, `Show all ${number(rows.length)} rows`));
+  }
+  return whole;
+}
+
+function whatWasRead() {
+  const facts = data.read.flatMap(([topic, text]) => [el("dt", {}, topic), el("dd", {}, text)]);
+  return panel("What was read", el("dl", { className: "facts" }, ...facts), ...data.notes.map((note) => el("p", {}, note)));
+}
+
+const [results, methods] = [0, 1].map(() => el("div", { className: "panels" }));
+
+function draw(series) {
+  dropCharts();
+  results.replaceChildren(...resultCharts(series));
+  methods.replaceChildren(...methodCharts(series));
+}
+
+function chooser() {
+  const options = data.series.map(({ name }) => el("option", {}, name));
+  const onchange = (event) => draw(data.series[event.target.selectedIndex]);
+  return el("p", {}, el("label", {}, "Charts of the series ", el("select", { onchange }, ...options)));
+}
+
+const [comparison, ...others] = data.sections.map(section);
+const isWide = (one) => one.classList.contains("wide");
+document.querySelector("main").className = "report";
 document.querySelector("main").append(
   el("h1", {}, data.title),
-  ...data.notes.map((note) => el("p", {}, note)),
-  ...sessionView(data),
-  el("div", { className: "panels" }, ...tables));
+  el("p", { className: "headline" }, data.headline),
+  ...data.warnings.map((warning) => el("p", { className: "warning" }, warning)),
+  figures(data.key_figures),
+  data.series.length > 1 ? chooser() : "",
+  results,
+  el("div", { className: "panels" }, comparison),
+  methods,
+  ...others.filter(isWide).map((one) => el("div", { className: "panels" }, one)),
+  el("div", { className: "panels" }, ...others.filter((one) => !isWide(one))),
+  el("div", { className: "panels" }, whatWasRead()),
+  data.tree ? el("details", {}, el("summary", {}, "The session's tree at the end"), treeTable(data.tree)) : "");
+draw(data.series[0]);

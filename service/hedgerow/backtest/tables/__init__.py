@@ -1,5 +1,6 @@
-"""Tables as people really save them. What is ambiguous is refused, with its row and column.
+"""Files and frames as people really have them, each turned into a `Grid` of named columns.
 
-`files` turns a file into rows of cells, `layout` finds the header and the labels, `numbers` and
-`order` read the cells, and `table` spools the result to disk, so that memory stays flat.
+`files` opens a file by its first bytes, `header` finds the table in it, and `rows`, `text` and
+`frames` give its cells in batches, which `numbers` and `dates` read. What is ambiguous is refused,
+with its row and column. What the columns mean is for `shapes` to say.
 """

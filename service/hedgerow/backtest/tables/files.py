@@ -1,41 +1,49 @@
-"""A file as rows of cells. Its first bytes say what it is, whatever it is called."""
+"""Opening a file. Its first bytes say what it is, whatever it is called."""
 
-from collections.abc import Callable, Iterator
+import bz2
+import gzip
+import lzma
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from functools import partial
 from itertools import islice
-from pathlib import Path
-from typing import Any
-from zipfile import BadZipFile
+from pathlib import Path, PurePath
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 from zlib import error as zlib_error
 
-from hedgerow.backtest.tables import layout
-from hedgerow.backtest.tables.options import Row, TableOptions, is_blank
+from hedgerow.backtest.options import Account, Options, listed
+from hedgerow.backtest.tables import header
+from hedgerow.backtest.tables.cells import Row, is_blank
+from hedgerow.backtest.tables.delimited import DelimitedGrid
+from hedgerow.backtest.tables.grid import Grid
+from hedgerow.backtest.tables.rows import RowGrid
 from hedgerow.backtest.tables.text import Text
+from hedgerow.backtest.tables.typed import ParquetGrid
 from hedgerow.errors import InvalidError, RefusalError
 
-PARQUET_CELLS = 200_000  # read at a time
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = EOFError, zlib_error, lzma.LZMAError, BadZipFile, KeyError, ValueError, SyntaxError
+_TEXT_SUFFIXES = ".csv", ".tsv", ".txt"
 
 
-@dataclass(frozen=True)
-class Source:
-    rows: Callable[[], Iterator[Row]]  # from the top each time, without the empty ones
-    point_is_usual: bool = True  # semicolons between cells hint at decimal commas
-    header_first: bool = False
-
-
-def open_source(path: Path, options: TableOptions, notes: list[str]) -> Source:
+def open_grid(path: Path, options: Options, account: Account) -> Grid:
     with path.open("rb") as file:
-        start = file.read(4)
-    if start == b"PAR1":
-        return Source(lambda: _parquet(path), header_first=True)
-    if start == b"PK\x03\x04":
-        sheet = _choose_sheet(path, options.sheet, notes)
-        return Source(lambda: _sheet(path, sheet))
-    if start == b"\xd0\xcf\x11\xe0":
+        start = file.read(8)
+    if start.startswith(b"PAR1"):
+        return ParquetGrid(path, options)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise InvalidError(path.name, "this is an old or locked workbook; save it as .xlsx or CSV")
-    text = Text(path, start.startswith(b"\x1f\x8b"), options.encoding, notes)
-    return Source(text.rows, point_is_usual=text.delimiter != ";")
+    unpack = next((how for mark, how in _PACKED.items() if start.startswith(mark)), Path.open)
+    opener: Any = partial(unpack, path, "rb")
+    if start.startswith(b"PK\x03\x04"):
+        with ZipFile(path) as archive:
+            members = archive.namelist()
+        if "[Content_Types].xml" in members:
+            sheet = _choose_sheet(path, options, account)
+            return RowGrid(partial(_sheet, path, sheet), options, account)
+        opener = partial(_member, path, _choose_member(path, members, options))
+    return DelimitedGrid(Text(opener, options.encoding, account), options, account)
 
 
 @contextmanager
@@ -45,24 +53,34 @@ def unbroken(path: Path) -> Iterator[None]:
         yield
     except RefusalError:
         raise
-    except (EOFError, zlib_error, BadZipFile, KeyError, ValueError, SyntaxError) as error:
-        raise InvalidError(
-            path.name, f"it is damaged, or no table that can be read ({error})"
-        ) from None
+    except _DAMAGE as error:
+        cause = f"it is damaged, or no table that can be read ({error})"
+        raise InvalidError(path.name, cause) from None
 
 
-def _parquet(path: Path) -> Iterator[Row]:
-    import pyarrow.parquet
+@contextmanager
+def _member(path: Path, name: str) -> Iterator[IO[bytes]]:
+    with ZipFile(path) as archive:
+        try:
+            file = archive.open(name)
+        except RuntimeError as error:  # it has a password, or an unusual compression
+            raise InvalidError(path.name, f"unpack it first ({error})") from None
+        with file:
+            yield file
 
-    with pyarrow.parquet.ParquetFile(path, buffer_size=1 << 16, pre_buffer=False) as file:
-        names, number = file.schema_arrow.names, 0
-        yield number, names
-        for batch in file.iter_batches(max(1, PARQUET_CELLS // len(names)), use_threads=False):
-            columns = [column.to_pylist() for column in batch.columns]
-            for cells in zip(*columns, strict=True):
-                number += 1
-                if any(cell is not None for cell in cells):
-                    yield number, list(cells)
+
+def _choose_member(path: Path, members: list[str], options: Options) -> str:
+    names = [name for name in members if PurePath(name).suffix.lower() in _TEXT_SUFFIXES]
+    names = [name for name in names if not PurePath(name).name.startswith(".")]
+    tables = [name for name in names if not name.lower().endswith(".txt")] or names
+    if options.sheet in members:
+        return str(options.sheet)
+    if not tables:
+        raise InvalidError(path.name, "there is no CSV file in this archive; unpack it first")
+    if options.sheet is not None or len(tables) > 1:
+        mend = options.mend(sheet=tables[0])
+        raise InvalidError(path.name, f"say which file to read, of {listed(tables)}: pass {mend}")
+    return tables[0]
 
 
 @contextmanager
@@ -84,25 +102,27 @@ def _sheet(path: Path, name: str) -> Iterator[Row]:
                 yield number, list(cells)
 
 
-def _choose_sheet(path: Path, wanted: str | None, notes: list[str]) -> str:
+def _choose_sheet(path: Path, options: Options, account: Account) -> str:
     with _workbook(path) as book:
         names: list[str] = [sheet.title for sheet in book.worksheets]
-        visible = [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    if wanted is not None:
-        if wanted not in names:
-            raise InvalidError("--sheet", f"there is no sheet {wanted!r}; there are {names}")
-        return wanted
+        visible: list[str] = [one.title for one in book.worksheets if one.sheet_state == "visible"]
+    if options.sheet is not None:
+        if options.sheet not in names:
+            cause = f"there is no sheet {options.sheet!r}; there are {listed(names)}"
+            raise InvalidError("--sheet", cause)
+        return options.sheet
     if len(visible) == 1:
-        return str(visible[0])
-    tables = [name for name in visible if _holds_table(list(islice(_sheet(path, name), 25)))]
+        return visible[0]
+    tables = [name for name in visible if _holds_table(_sheet(path, name))]
     if len(tables) != 1:
-        raise InvalidError("--sheet", f"say which sheet to read, of {tables or names}")
-    notes.append(f"Read the sheet {tables[0]!r}, the only one with a table; see --sheet.")
-    return str(tables[0])
+        choice = tables or names
+        cause = f"say which sheet to read, of {listed(choice)}"
+        raise InvalidError(path.name, f"{cause}: pass {options.mend(sheet=choice[0])}")
+    account.note(f"Read the sheet {tables[0]!r}, the only one with a table; see --sheet.")
+    return tables[0]
 
 
-def _holds_table(sample: list[Row]) -> bool:
-    header = layout.find_header(sample)
-    return (
-        header is not None and sum(any(map(layout.is_value, row)) for _, row in sample[header:]) > 1
-    )
+def _holds_table(rows: Iterator[Row]) -> bool:
+    sample = list(islice(rows, header.TOP_ROWS))
+    top = header.place_of(sample)
+    return top is not None and sum(any(map(header.is_value, row)) for _, row in sample[top:]) > 1

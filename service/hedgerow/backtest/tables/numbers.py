@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from decimal import Decimal
 from math import nan
 
-from hedgerow.backtest.tables.options import Cell, Row, cell_error
+from hedgerow.backtest.tables.cells import Cell, Row, cell_error
 
-ABSENT = frozenset({"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"})
+ABSENT = frozenset({"", ".", "-", "--", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"})
+TRUTHS = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 _DASHES = str.maketrans("\u2212\u2013\u2014\u2019", "---'")
 _WRAPPED = re.compile(r"""^(?:="(.*)"|'(.*))$""")  # a spreadsheet's ways of saying "text"
@@ -55,7 +56,16 @@ def is_number(cell: Cell) -> bool:
     return any((value := parse(cell, way)) is not None and value == value for way in _SPELLINGS)
 
 
-def find_decimal(rows: Iterable[Row], columns: dict[int, str], point_is_usual: bool) -> str:
+def read(cells: list[Cell], decimal: str) -> list[float | None]:
+    """Cells that must be numbers, so that true and false can only be 1 and 0."""
+    values = [parse(cell, decimal) for cell in cells]
+    if None not in values:
+        return values
+    pairs = zip(cells, values, strict=True)
+    return [TRUTHS.get(str(cell).strip().lower(), value) for cell, value in pairs]
+
+
+def find_decimal(rows: Iterable[Row], columns: dict[int, str], point_is_usual: bool) -> str | None:
     """Whether the table has decimal points or commas, by its first cell that can only be one."""
     doubt = None
     for number, cells in rows:
@@ -71,4 +81,4 @@ def find_decimal(rows: Iterable[Row], columns: dict[int, str], point_is_usual: b
                 doubt = cell_error(number, name, cause)
     if doubt is not None:
         raise doubt
-    return "point"
+    return None

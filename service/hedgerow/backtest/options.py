@@ -1,0 +1,139 @@
+"""What a user says of a table that it does not say itself, and what a run says back."""
+
+import json
+import shlex
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+OUTCOME = "outcome"
+
+Units = Literal["returns", "percent", "gross", "payoffs"]
+RowOrder = Literal["oldest-first", "newest-first"]
+
+
+@dataclass(frozen=True)
+class Options:
+    """Each field is a flag of the command and, unless only files need it, a keyword in Python."""
+
+    settings: dict[str, Any] = field(default_factory=dict)  # the session's
+    prices: bool = False
+    units: Units | None = None
+    label_column: str | None = None
+    outcome_column: str | None = None
+    price_column: str | None = None
+    series_column: str | None = None
+    row_order: RowOrder | None = None
+
+    action_column: str | None = None
+    reward_column: str | None = None
+    probability_column: str | None = None
+    baseline_column: str | None = None
+    features: list[str] | None = None
+    uniform_log: bool = False
+
+    header: list[str] | None = None
+    decimal: Literal["point", "comma"] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    from_python: bool = False
+    shows_labels: bool = False  # as they were written, so a long table's must stay in memory
+
+    @property
+    def kind(self) -> str | None:
+        return self.settings.get("kind")
+
+    @property
+    def experts(self) -> list[str] | None:
+        return self.settings.get("experts")
+
+    @property
+    def baseline_names(self) -> list[str]:
+        baseline = self.settings.get("baseline")
+        names = baseline if isinstance(baseline, dict) else [baseline]
+        return [name for name in names if isinstance(name, str)]
+
+    def names(self, name: str) -> bool:
+        """Whether the user calls this an expert."""
+        return name in (self.experts or ()) or name in self.baseline_names
+
+    def mend(self, **options: str | bool | list[str]) -> str:
+        """Options as this user would type them."""
+        if self.from_python:
+            return ", ".join(f"{name}={value!r}" for name, value in options.items())
+        words = []
+        for name, value in options.items():
+            words.append("--" + name.replace("_", "-"))
+            if isinstance(value, list):
+                words.append(json.dumps(value) if "," in "".join(value) else ",".join(value))
+            elif isinstance(value, str):
+                words.append(value)
+        return shlex.join(words)
+
+    def without(self, name: str, names: Iterable[str]) -> str:
+        """The way to leave out one of `names`."""
+        rest = [other for other in names if other not in (name, OUTCOME)]
+        return self.mend(experts=rest if 0 < len(rest) <= 12 else ["A", "B"])
+
+
+@dataclass
+class Account:
+    """What was read, and what had to be assumed."""
+
+    shape: str = ""
+    series: int = 1
+    used: list[str] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # columns, with the reason
+    skipped: Counter[str] = field(default_factory=Counter)  # rows, by reason
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # reasons to doubt the result
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def skip(self, rows: int, reason: str) -> None:
+        if rows:
+            self.skipped[reason] += int(rows)
+
+    def skipped_notes(self) -> list[str]:
+        return [f"Skipped {counted(rows, 'row')} {why}." for why, rows in self.skipped.items()]
+
+    def all_notes(self) -> list[str]:
+        return self.skipped_notes() + self.notes
+
+    def include(self, other: "Account", file: str) -> None:
+        """Take in the account of one file among several."""
+        self.used += [name for name in other.used if name not in self.used]
+        self.left_out |= other.left_out
+        self.skipped += other.skipped
+        self.notes += [f"{file}: {note}" for note in other.notes]
+        self.warnings += [f"{file}: {warning}" for warning in other.warnings]
+
+    def read(self, status: dict[str, Any], first: str | None, last: str | None) -> dict[str, Any]:
+        return {
+            "shape": self.shape,
+            "kind": status["kind"],
+            "loss": status["settings"].get("loss"),
+            "prices": False,
+            "used": self.used,
+            "left_out": self.left_out,
+            "first": first,
+            "last": last,
+            "skipped": dict(self.skipped),
+        }
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    shown = [repr(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most:,} more" * (len(shown) > most))

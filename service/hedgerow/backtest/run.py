@@ -1,0 +1,127 @@
+"""A whole backtest: each series of a table played apart, and their results summed up."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+from hedgerow.backtest import readings
+from hedgerow.backtest.options import Account, Options, counted
+from hedgerow.backtest.replay import Replay, Stretch
+from hedgerow.backtest.rounds import gaps
+from hedgerow.backtest.rounds.loading import Loaded
+from hedgerow.backtest.rounds.table import Table
+from hedgerow.backtest.scores import Statistics
+from hedgerow.backtest.scores.errors import Errors
+from hedgerow.backtest.tables import dates
+from hedgerow.errors import InvalidError
+from hedgerow.sessions import views
+
+_UNITS = {"percent": {"divisor": 100.0}, "gross": {"offset": -1.0}}
+_SUMMED = (
+    *("rounds", "advantage", "lowest_advantage", "floor", "room", "held_decisions"),
+    *("clipped", "unclipped_advantage"),
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one series went, or all of them."""
+
+    status: dict[str, Any]
+    statistics: Statistics
+    sweep: list[dict[str, float]]
+
+
+class Run:
+    """Iterate over it to play it. After that it has an `outcome`, and one for each of `series`."""
+
+    outcome: Outcome
+    replay: Replay  # of the series being played, or of the last
+
+    def __init__(
+        self, loaded: Loaded, options: Options, account: Account, sweep: Sequence[float] = ()
+    ) -> None:
+        self.kind = readings.kind_of(next(iter(loaded.series.values())).names, options)
+        self.options, self.account = _settled(self.kind, loaded, options, account), account
+        tidied = {name: self._tidy(table) for name, table in loaded.series.items()}
+        self.tables = {name: table for name, table in tidied.items() if len(table)}
+        if not self.tables:
+            skipped = " ".join(account.skipped_notes())
+            raise InvalidError("data", f"there are too few rows to play a round. {skipped}".strip())
+        account.series = len(self.tables)
+        self.rounds = sum(map(len, self.tables.values())) - self.options.prices
+        self.series: dict[str, Outcome] = {}
+        self._sweep = list(sweep)
+
+    def _tidy(self, table: Table) -> Table:
+        if self.kind != "convex" and self.account.shape != "an array":
+            table = gaps.without_sentinels(table, self.options, self.account)
+        table = replace(table, **_UNITS.get(self.options.units or "", {}))  # type: ignore[arg-type]
+        return gaps.playable(table, self.kind == "forecast", self.options, self.account)
+
+    def __iter__(self) -> Iterator[Stretch]:
+        errors, absences = [], 0
+        for name, table in self.tables.items():
+            reading = readings.READINGS[self.kind](table, self.options, self.account)
+            self.replay = replay = Replay(name, reading, self._sweep)
+            yield from replay
+            status, absences = views.status(replay.session), absences + replay.absences
+            self.series[name] = Outcome(status, replay.score.statistics(status), replay.sweep())
+            if isinstance(replay.score, Errors):
+                errors.append(replay.score.totals)
+        if absences:
+            times = counted(absences, "time")
+            self.account.note(f"Where an expert has no value ({times}), it sat out.")
+        self.outcome, *others = self.series.values()
+        if others:
+            self.outcome = _summed(self.series, reduce(add, errors).statistics())
+            self.account.note(
+                f"Each of the {len(self.series):,} series had a session and a max_loss of its own. "
+                "Advantages and floors are their sums, and errors are over all their rounds."
+            )
+
+    def read(self) -> dict[str, Any]:
+        """What was read, and as what."""
+        account, every = self.account, [table.labels for table in self.tables.values()]
+        first, last = None, None
+        if every[0].dated:
+            first = dates.spelt(min(labels.times(0, 1)[0] for labels in every))
+            last = dates.spelt(max(labels.times(-1)[0] for labels in every))
+        return account.read(self.outcome.status, first, last) | {"prices": self.options.prices}
+
+
+def _settled(kind: str, loaded: Loaded, options: Options, account: Account) -> Options:
+    """The options, with what the table itself has settled."""
+    settings, names = options.settings | {"kind": kind}, next(iter(loaded.series.values())).names
+    if kind in ("bit", "convex") or not set(settings.get("experts", ())) <= set(names):
+        settings.pop("experts", None)  # it has only chosen the columns
+    if options.units is not None and options.prices:
+        raise InvalidError("units", "it says what the numbers are if they are not prices")
+    if options.units not in (None, "payoffs") and not readings.READINGS[kind].has_prices:
+        raise InvalidError("units", f"the kind {kind} does not play returns")
+    prices = options.prices or (loaded.are_prices and options.units is None)
+    if prices and not options.prices:
+        account.note("Quotes are prices, so it played their returns.")
+    return replace(options, settings=settings, prices=prices)
+
+
+def _summed(series: dict[str, Outcome], statistics: Statistics) -> Outcome:
+    statuses = [outcome.status for outcome in series.values()]
+    status = dict(statuses[0])
+    status |= {key: sum(one[key] for one in statuses) for key in _SUMMED if key in status}
+    for key in status.keys() & {"regret", "regret_bounds"}:
+        status[key] = {name: sum(one[key][name] for one in statuses) for name in status[key]}
+    status["guard_held"] = any(one["guard_held"] for one in statuses)
+    status["settings"] = {
+        key: value
+        for key, value in status["settings"].items()
+        if all(one["settings"][key] == value for one in statuses)
+    }
+    status["series"] = {name: outcome.status for name, outcome in series.items()}
+    sweep = [
+        rows[0] | {key: sum(row[key] for row in rows) for key in ("advantage", "lowest_advantage")}
+        for rows in zip(*(outcome.sweep for outcome in series.values()), strict=True)
+    ]
+    return Outcome(status, statistics, sweep)

@@ -1,0 +1,137 @@
+"""Returns that compound: growth, volatility, drawdown and trading."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from hedgerow.backtest.rounds.table import Labels
+from hedgerow.backtest.scores import Curves, Rounds, Score, Statistics
+from hedgerow.backtest.scores.sums import costs, positions
+from hedgerow.backtest.tables import dates
+from hedgerow.kinds import AnySession
+from hedgerow.learning.jit import Flags, Floats
+from hedgerow.sessions.state import Played
+
+SHORTEST_SPAN = 28 * dates.DAY  # from which figures are scaled to a year
+LARGEST_LOG = 700.0  # of a wealth that a float holds
+
+
+class Wealth(Score):
+    """Its arrays have a row for the session, one for the baseline, and one for each expert."""
+
+    def __init__(self, session: AnySession, labels: Labels) -> None:
+        self._session, self._labels, self._names = session, labels, self._experts(session)
+        self._counts, self._sums, self._squares = np.zeros((3, 2 + len(self._names)))
+        self._logs, self._peaks, self._falls = np.zeros((3, 2 + len(self._names)))
+        self._years: dict[int, Floats] = defaultdict(lambda: np.zeros(2))
+        self._held: Floats | None = None
+        self._turnover = self._fees = 0.0
+
+    def _experts(self, session: AnySession) -> list[str]:
+        return session.experts
+
+    def _returns(self, rounds: Rounds) -> tuple[Flags, Floats]:
+        """Of every part of a position, cash included."""
+        awake, _, returns = rounds
+        return awake, returns if awake.all() else returns * awake
+
+    def _earn(self, played: Played, returns: Floats) -> Floats:
+        """The session's and the baseline's returns, after fees."""
+        held = positions(played)
+        earned: Floats = np.einsum("tpj,tj->pt", held, returns)
+        drifted = held[:, 0] * (1 + returns) / np.maximum(1 + earned[0], 1e-12)[:, None]
+        before = np.vstack([held[0, 1] if self._held is None else self._held, drifted[:-1]])
+        self._turnover += float(np.abs(held[:, 0] - before)[:, -len(self._names) :].sum())
+        self._held, fees = drifted[-1], costs(self._session, played)
+        self._fees += float(fees.sum())
+        earned[0] -= fees
+        return earned
+
+    def add(self, first: int, rounds: Rounds, played: Played) -> Curves:
+        (awake, returns), count = self._returns(rounds), len(self._names)
+        every = np.empty((2 + count, len(returns)))
+        every[:2], every[2:] = self._earn(played, returns), returns[:, -count:].T
+        self._counts[:2] += len(returns)
+        self._counts[2:] += len(returns) if awake.all() else awake[:, -count:].sum(axis=0)
+        self._sums += every.sum(axis=1)
+        self._squares += np.einsum("jt,jt->j", every, every)
+        with np.errstate(divide="ignore"):  # ruin
+            steps = np.log1p(np.maximum(every, -1, out=every), out=every)
+        if self._labels.dated:
+            self._count_years(self._labels.times(first, first + len(returns)), steps[:2])
+        logs = self._logs[:, None] + steps.cumsum(axis=1)
+        peaks = np.maximum(self._peaks[:, None], np.maximum.accumulate(logs, axis=1))
+        falls = logs - peaks
+        self._logs, self._peaks = logs[:, -1].copy(), peaks[:, -1].copy()
+        self._falls = np.minimum(self._falls, falls.min(axis=1))
+        wealth, drawdown = np.exp(np.minimum(logs[:2], LARGEST_LOG)), -np.expm1(falls[:2])
+        return {
+            "wealth": wealth[0],
+            "baseline_wealth": wealth[1],
+            "drawdown": drawdown[0],
+            "baseline_drawdown": drawdown[1],
+        }
+
+    def _count_years(self, times: Floats, steps: Floats) -> None:
+        first, last = dates.moments(times[[0, -1]]).astype("datetime64[Y]")
+        years = np.arange(first, last + 1)
+        starts = np.searchsorted(times, years.astype("datetime64[s]").astype(float))
+        for year, part in zip(years.tolist(), np.split(steps, starts[1:], axis=1), strict=True):
+            if part.size:
+                self._years[year.year] += part.sum(axis=1)
+
+    def _rounds_a_year(self) -> float | None:
+        if not self._labels.dated:
+            return None
+        count = len(self._labels.rows)
+        span = float(self._labels.times(count - 1)[0] - self._labels.times(0, 1)[0])
+        return (count - 1) * dates.YEAR / span if span >= SHORTEST_SPAN else None
+
+    def _figures(self, row: int, scale: float) -> dict[str, Any]:
+        count, total, log = int(self._counts[row]), float(self._sums[row]), float(self._logs[row])
+        spread = self._squares[row] - total**2 / max(count, 1)
+        is_steady = count < 2 or spread <= max(1e-12 * self._squares[row], 1e-28 * count)
+        deviation = 0.0 if is_steady else math.sqrt(spread / (count - 1))
+        return {
+            "rounds": count,
+            "wealth": math.exp(min(log, LARGEST_LOG)),
+            "growth": math.expm1(min(log * scale / max(count, 1), LARGEST_LOG)),
+            "volatility": deviation * math.sqrt(scale),
+            "sharpe": total / count / deviation * math.sqrt(scale) if deviation else None,
+            "worst_drawdown": abs(math.expm1(self._falls[row])),
+            "sum": total,
+        }
+
+    def statistics(self, status: dict[str, Any]) -> Statistics:
+        yearly = self._rounds_a_year()
+        own, baseline, *experts = (self._figures(k, yearly or 1) for k in range(len(self._logs)))
+        own |= {"turnover": self._turnover * (yearly or 1) / own["rounds"], "fees": self._fees}
+        years = {y: np.expm1(np.minimum(logs, LARGEST_LOG)) for y, logs in self._years.items()}
+        return {
+            "measure": "wealth",
+            "rounds_a_year": yearly,
+            "hedgerow": own,
+            "baseline": baseline,
+            "experts": dict(zip(self._names, experts, strict=True)),
+            "years": {
+                year: dict(zip(("hedgerow", "baseline"), returns.tolist(), strict=True))
+                for year, returns in years.items()
+            },
+        }
+
+
+class BetWealth(Wealth):
+    """Of betting for or against one asset, with the confidence as a share of wealth."""
+
+    def __init__(self, session: AnySession, labels: Labels, are_logs: bool) -> None:
+        super().__init__(session, labels)
+        self._are_logs = are_logs
+
+    def _experts(self, session: AnySession) -> list[str]:
+        return ["buy and hold"]
+
+    def _returns(self, rounds: Rounds) -> tuple[Flags, Floats]:
+        outcomes = rounds[2]
+        return rounds[0][:, :1], np.expm1(outcomes) if self._are_logs else outcomes

@@ -1,0 +1,33 @@
+"""Cells and rows, as a file has them."""
+
+from datetime import datetime, time
+
+from hedgerow.errors import InvalidError
+
+Cell = object  # text, or from a typed source a number, a date or None
+Row = tuple[int, list[Cell]]  # with its number, as an editor or a spreadsheet shows it
+
+SAMPLE_ROWS = 100
+CELLS_AT_ONCE = 100_000
+
+
+def cell_error(row: int, column: str | None, cause: str) -> InvalidError:
+    return InvalidError(f"row {row}" + (f", column {column!r}" if column else ""), cause)
+
+
+def is_blank(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def filled(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if not is_blank(cell)]
+
+
+def as_text(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None or cell != cell else str(cell)
