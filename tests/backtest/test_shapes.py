@@ -188,8 +188,9 @@ def test_a_ticker_may_have_any_name(status, names):
     assert status(table.rename_axis(None).to_csv(), *P)["experts"] == names.split(",")
 
 
-def test_numbered_names_in_a_long_table(status):
-    numbered = {"ALD": 10001, "BIR": 10002}
+@pytest.mark.parametrize("names", [(10001, 10002), ("7203.T", "^GSPC"), ("NA", "007")])
+def test_odd_names_in_a_long_table(status, names):
+    numbered = dict(zip(CLOSES, names, strict=True))
     long = LONG[["Date", "Close"]].assign(PERMNO=LONG.Ticker.map(numbered))
     assert status(long.to_csv(index=False), *P) == status(
         CLOSES.rename(columns=numbered).to_csv(), *P

@@ -81,7 +81,7 @@ def _one(plan: Plan, path: Path) -> Table:
     is_common = plan.are_prices or key(table.names[0]) in _COMMON_NAMES
     if len(table.names) > 1 or plan.pivot or table.names[0] != plan.values[table.names[0]].name:
         return table
-    tickers = [one for one in plan.grid.columns if one.key in keys.TICKERS and one.holds_words]
+    tickers = [one for one in plan.grid.columns if one.key in keys.TICKERS]
     name = as_text(tickers[0].sample[0]) if tickers else ""
     return replace(table, names=[name or _stem(path)]) if is_common else table
 

@@ -7,8 +7,9 @@ column might be a key, the labels and those columns are read whole first.
 import numpy as np
 
 from hedgerow.backtest.shapes.plan import Plan
-from hedgerow.backtest.tables import arrow
+from hedgerow.backtest.tables import arrow, numbers
 from hedgerow.backtest.tables.arrow import Ints
+from hedgerow.backtest.tables.cells import filled
 from hedgerow.backtest.tables.grid import Column, Grid
 
 TICKERS = ("uniqueid", "ticker", "symbol", "tic", "permno", "gvkey", "isin", "seriesid", "itemid")
@@ -33,8 +34,7 @@ def find(plan: Plan) -> None:
         plan.keys = [grid.column(options.series_column)]
         return
     free = [column for column in plan.free if not options.names(column.name)]
-    known = [one for one in free if one.key in _WORDED and one.holds_words]
-    known += [one for one in free if _is_numbered(one) and one.is_whole]
+    known = list(filter(_is_known, free))
     words = [one for one in free if one.holds_words and one not in known and not options.row_order]
     if plan.label is None or not (known or words):
         return
@@ -54,8 +54,13 @@ def find(plan: Plan) -> None:
     plan.keys = [one for one in tickers if 2 * codes(grid, [one]).max() < len(rounds)][:1]
 
 
-def _is_numbered(column: Column) -> bool:
-    return column.key in _NUMBERED or column.name.lower().endswith("_id")
+def _is_known(column: Column) -> bool:
+    """By its name. A ticker may be anything, such as 7203.T, but `model` may be a forecaster."""
+    is_id = column.key in _NUMBERED or column.name.lower().endswith("_id")
+    if not is_id and column.key not in _WORDED:
+        return False
+    words = sum(not numbers.is_number(cell) for cell in filled(column.sample))
+    return (is_id and column.is_whole) or (not column.is_empty and 2 * words > len(column.sample))
 
 
 def codes(grid: Grid, columns: list[Column]) -> Ints:

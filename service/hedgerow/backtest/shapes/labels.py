@@ -36,7 +36,10 @@ def find(plan: Plan) -> None:
     elif dated:
         plan.label = min(dated, key=_rank)
     else:
-        plan.label = next((one for one in columns if _labels(one, one is first)), None)
+        likely = (column for column in columns if _labels(column, column is first))
+        plan.label = max(
+            likely, key=lambda one: _is_named(one) and one.key != "index", default=None
+        )
     for column in columns:
         if column is plan.label:
             continue
