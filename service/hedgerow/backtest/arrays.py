@@ -1,7 +1,7 @@
 """The backtest as a function over frames and arrays."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, get_args
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from hedgerow.backtest import shapes
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
 from hedgerow.backtest.outputs import telling, text
-from hedgerow.backtest.replay import Stretch
+from hedgerow.backtest.replay import Stretch, Sweep
 from hedgerow.backtest.rounds import loading
 from hedgerow.backtest.run import Outcome, Run
 from hedgerow.backtest.tables import dates, frames
@@ -42,6 +42,7 @@ class Result:
     dates: NDArray[np.datetime64] | None = field(default=None, repr=False)  # of each round
     wealth: Floats | None = field(default=None, repr=False)  # after each round, from returns
     baseline_wealth: Floats | None = field(default=None, repr=False)
+    trades: dict[str, Floats] | None = field(default=None, repr=False)  # a portfolio's, by asset
     series: dict[str, "Result"] = field(default_factory=dict, repr=False)  # if there are several
 
     def __str__(self) -> str:
@@ -57,7 +58,7 @@ def backtest(
     *,
     outcome: ArrayLike | None = None,
     prices: bool = False,
-    sweep: Sequence[float] = (),
+    sweep: Sequence[float] | Mapping[str, Sequence[float]] = (),
     **settings: Any,
 ) -> Result:
     """Play `data` through a session with `settings`.
@@ -77,7 +78,7 @@ def backtest(
     options, account = options_of(settings, bool(prices)), Account()
     try:
         plan = shapes.decide(frames.open_grid(data, outcome, options, account), options, account)
-        run = Run(loading.load(plan), options, account, list(sweep))
+        run = Run(loading.load(plan), options, account, _sweep(sweep))
         stretches = list(run)
     finally:
         for warning in account.warnings:
@@ -110,10 +111,22 @@ def options_of(keywords: dict[str, Any], prices: bool = False) -> Options:
     return Options(settings, prices, **of_table, from_python=True)
 
 
+def _sweep(sweep: Sequence[float] | Mapping[str, Sequence[float]]) -> Sweep:
+    if not isinstance(sweep, Mapping):
+        return Sweep(list(sweep))
+    if len(sweep) != 1:
+        raise InvalidError("sweep", "give values for one limit, max_loss or max_drawdown")
+    ((limit, values),) = sweep.items()
+    return Sweep(list(values), limit)
+
+
 def _result(outcome: Outcome, stretches: list[Stretch], names: list[str], **more: Any) -> Result:
     first = stretches[0]
     for name in first.curves.keys() & {"wealth", "baseline_wealth"}:
         more[name] = np.concatenate([stretch.curves[name] for stretch in stretches])
+    if first.trades is not None:
+        trades = np.concatenate([one.trades for one in stretches if one.trades is not None])
+        more["trades"] = {name: trades[:, names.index(name)] for name in outcome.status["experts"]}
     if first.labels.dated:
         times = [one.labels.times(one.first, one.first + len(one.advantage)) for one in stretches]
         more["dates"] = dates.moments(np.concatenate(times))

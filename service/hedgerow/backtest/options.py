@@ -43,7 +43,7 @@ class Options:
 
     @property
     def kind(self) -> str | None:
-        return self.settings.get("kind")
+        return self.settings.get("kind", "portfolio" if "max_drawdown" in self.settings else None)
 
     @property
     def experts(self) -> list[str] | None:

@@ -11,6 +11,7 @@ import numpy as np
 from hedgerow.backtest.readings.base import Reading
 from hedgerow.backtest.rounds.table import Block, Labels
 from hedgerow.backtest.scores import Curves, Rounds
+from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession, open_session, parse_settings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions import views
@@ -29,27 +30,41 @@ class Stretch:
     answers: dict[str, Any]
     weights: Floats
     advantage: Floats
+    trades: Floats | None  # of a portfolio
     curves: Curves
 
 
+@dataclass(frozen=True)
+class Sweep:
+    values: Sequence[float] = ()
+    limit: str | None = None  # max_loss, unless only max_drawdown is set
+
+    def settled(self, settings: dict[str, Any]) -> str:
+        if self.limit not in (None, "max_loss", "max_drawdown"):
+            raise InvalidError("sweep", "only max_loss and max_drawdown can be swept")
+        is_alone = "max_drawdown" in settings and "max_loss" not in settings
+        return self.limit or ("max_drawdown" if is_alone else "max_loss")
+
+
 class Replay:
-    def __init__(self, series: str, reading: Reading, sweep: Sequence[float]) -> None:
+    def __init__(self, series: str, reading: Reading, sweep: Sweep) -> None:
         self.series, self.reading = series, reading
         given, account = reading.options.settings, reading.account
         settings = {"id": "backtest", **reading.defaults(), **given}
         if settings.get("rule") == "paper":
             settings.setdefault("horizon", max(2, len(reading)))
-        if sweep and "z" not in settings:
-            settings.setdefault("max_loss", sweep[0])
+        self._limit, self._values = sweep.settled(settings), sweep.values
+        if sweep.values and settings.keys().isdisjoint({"z", "max_loss", "max_drawdown"}):
+            settings[self._limit] = sweep.values[0]
         self.session = open_session(parse_settings(settings))
         if "seed" not in settings and (settings["kind"] == "bandit" or settings.get("whole_bets")):
             settings["seed"] = self.session.state.tally.seed
             account.note(f"The draws were random; seed {settings['seed']} repeats them.")
         self._swept = [
             self.session
-            if limit == settings.get("max_loss")
-            else open_session(parse_settings(settings | {"max_loss": limit, "z": None}))
-            for limit in sweep
+            if value == settings.get(self._limit)
+            else open_session(parse_settings(settings | {self._limit: value, "z": None}))
+            for value in sweep.values
         ]
         self.score = reading.score(self.session)
         self.absences = 0
@@ -64,6 +79,7 @@ class Replay:
                 self.reading.answers(self.session, played),
                 played.weights,
                 played.advantage,
+                getattr(played, "trades", None),
                 self.score.add(block.first, rounds, played),
             )
 
@@ -90,6 +106,7 @@ class Replay:
         return block, rounds, session.replay(*rounds)
 
     def sweep(self) -> list[dict[str, float]]:
-        fields = "max_loss", "advantage", "lowest_advantage"
-        statuses = map(views.status, self._swept)
-        return [{field: status[field] for field in fields} for status in statuses]
+        return [
+            {self._limit: float(value)} | {field: status[field] for field in self.reading.swept}
+            for value, status in zip(self._values, map(views.status, self._swept), strict=True)
+        ]

@@ -1,6 +1,6 @@
 """A whole backtest: each series of a table played apart, and their results summed up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
@@ -8,7 +8,7 @@ from typing import Any
 
 from hedgerow.backtest import readings
 from hedgerow.backtest.options import Account, Options, counted
-from hedgerow.backtest.replay import Replay, Stretch
+from hedgerow.backtest.replay import Replay, Stretch, Sweep
 from hedgerow.backtest.rounds import gaps
 from hedgerow.backtest.rounds.loading import Loaded
 from hedgerow.backtest.rounds.table import Table
@@ -40,9 +40,7 @@ class Run:
     outcome: Outcome
     replay: Replay  # of the series being played, or of the last
 
-    def __init__(
-        self, loaded: Loaded, options: Options, account: Account, sweep: Sequence[float] = ()
-    ) -> None:
+    def __init__(self, loaded: Loaded, options: Options, account: Account, sweep: Sweep) -> None:
         self.kind = readings.kind_of(next(iter(loaded.series.values())).names, options)
         self.options, self.account = _settled(self.kind, loaded, options, account), account
         tidied = {name: self._tidy(table) for name, table in loaded.series.items()}
@@ -53,7 +51,7 @@ class Run:
         account.series = len(self.tables)
         self.rounds = sum(map(len, self.tables.values())) - self.options.prices
         self.series: dict[str, Outcome] = {}
-        self._sweep = list(sweep)
+        self._sweep = sweep
 
     def _tidy(self, table: Table) -> Table:
         if self.kind != "convex" and self.account.shape != "an array":
@@ -69,11 +67,13 @@ class Run:
             yield from replay
             status, absences = views.status(replay.session), absences + replay.absences
             self.series[name] = Outcome(status, replay.score.statistics(status), replay.sweep())
+            if status.get("advice"):
+                self.account.note(status["advice"])
             if isinstance(replay.score, Errors):
                 errors.append(replay.score.totals)
         if absences:
             times = counted(absences, "time")
-            self.account.note(f"Where an expert has no value ({times}), it sat out.")
+            self.account.note(f"Where an expert has no value ({times}), {reading.absence()}.")
         self.outcome, *others = self.series.values()
         if others:
             self.outcome = _summed(self.series, reduce(add, errors).statistics())

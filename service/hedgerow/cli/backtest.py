@@ -16,7 +16,7 @@ from hedgerow.files import draft_of
 
 if TYPE_CHECKING:
     from hedgerow.backtest.options import Account, Options
-    from hedgerow.backtest.replay import Stretch
+    from hedgerow.backtest.replay import Stretch, Sweep
     from hedgerow.backtest.run import Run
 
 LONG_FILE = 50_000  # rows, from which progress is shown
@@ -53,6 +53,11 @@ class _Progress:
             yield stretch
 
 
+def limit_and_values(text: str) -> tuple[list[float], str | None]:
+    limit, _, values = text.rpartition("=")
+    return numbers(values), limit.replace("-", "_") or None
+
+
 def _column(name: str, about: str) -> Callable[[F], F]:
     return click.option(f"--{name}-column", metavar="NAME", help=about)
 
@@ -62,7 +67,12 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @click.option("--json", "as_json", is_flag=True, help="Print the final status as JSON.")
 @click.option("--report", type=_OUTPUT, help="Write a self-contained HTML page with plots.")
 @click.option("--decisions", type=_OUTPUT, help="Write every round's decision as CSV.")
-@click.option("--sweep", type=numbers, metavar="X,Y", help="Also try these values of max_loss.")
+@click.option(
+    "--sweep",
+    type=limit_and_values,
+    metavar="[LIMIT=]X,Y",
+    help="Also try these values of max_loss, or of max_drawdown if that is the only limit.",
+)
 @click.option("--prices", is_flag=True, help="The table holds prices, not payoffs.")
 @click.option(
     "--units",
@@ -86,7 +96,7 @@ def backtest(
     as_json: bool,
     report: Path | None,
     decisions: Path | None,
-    sweep: list[float] | None,
+    sweep: tuple[list[float], str | None] | None,
     **flags: Any,
 ) -> None:
     """Replay FILE through a session, with no server.
@@ -96,6 +106,7 @@ def backtest(
     date.
     """
     from hedgerow.backtest.options import Account, Options
+    from hedgerow.backtest.replay import Sweep
 
     paths = [path.resolve() for path in (*files, report, decisions) if path]
     if len(set(paths)) < len(paths):
@@ -104,7 +115,9 @@ def backtest(
     options, account = Options(settings, **flags, shows_labels=bool(decisions)), Account()
     try:
         with plain_errors():
-            status, read, result = _play(files, options, account, sweep or [], report, decisions)
+            status, read, result = _play(
+                files, options, account, Sweep(*sweep or ()), report, decisions
+            )
         if as_json:
             click.echo(read, err=True)
         click.echo(json.dumps(status, indent=2) if as_json else result)
@@ -119,7 +132,7 @@ def _play(
     paths: tuple[Path, ...],
     options: "Options",
     account: "Account",
-    sweep: list[float],
+    sweep: "Sweep",
     report_to: Path | None,
     decisions_to: Path | None,
 ) -> tuple[dict[str, Any], str, str]:
@@ -151,6 +164,6 @@ def _play(
     if report_to is not None:
         with draft_of(report_to) as draft:
             draft.write_text(report.page(", ".join(path.name for path in paths)), "utf-8")
-    status = run.outcome.status | ({"sweep": run.outcome.sweep} if sweep else {})
+    status = run.outcome.status | ({"sweep": run.outcome.sweep} if sweep.values else {})
     read = telling.reading(run.read())
     return status, text.reading(read), text.result(telling.tell(run.outcome, run.series), read)

@@ -3,7 +3,7 @@
 const data = JSON.parse(document.getElementById("data").textContent);
 const LONG_TABLE = 12;
 
-const percent = (value) => value == null ? "" : `${number(100 * value)}%`;
+const percent = (value) => value == null ? "" : `${compact(100 * value)}%`;
 const compact = (value) => Math.abs(value) >= 1e6 && Math.abs(value) < 1e15
   ? value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 4 }) : number(value);
 const moment = (seconds) =>
@@ -36,18 +36,20 @@ function overTime(title, series, lines, { format = compact, y = {} } = {}) {
   }, [series.x, ...lines.map(([, , values]) => values)]);
 }
 
+const down = (values) => values.map((value) => -value || 0);
+const FALLS = { format: percent, y: { range: (_, least) => [Math.min(least * 1.05, -1e-4), 0] } };
+
 function resultCharts(series) {
   const pair = (own, baseline, style) => [["baseline", GREY, baseline], ["Hedgerow", GREEN, own, { width: 2, ...style }]];
   if (series.wealth) {
     const all = [...series.wealth, ...series.baseline_wealth], low = Math.min(...all), high = Math.max(...all);
     const isLog = low > 1e-20 && high < 1e20 && high > 20 * low;
-    const down = (values) => values.map((value) => -value || 0);
     return [
       overTime(`Wealth, from 1${isLog ? " (log scale)" : ""}`, series,
         pair(series.wealth, series.baseline_wealth), { y: isLog ? { distr: 3 } : {} }),
       overTime("Drawdown from its own peak", series,
         pair(down(series.drawdown), down(series.baseline_drawdown), { width: 1.5, fill: `${GREEN}22` }),
-        { format: percent, y: { range: (_, least) => [Math.min(least * 1.05, -1e-4), 0] } }),
+        FALLS),
     ];
   }
   if (series.outcome) {
@@ -62,11 +64,15 @@ function resultCharts(series) {
 
 function methodCharts(series) {
   const { x, lines, rounds } = series.weights;
+  const limit = (label, value) => [label, RED, series.x.map(() => value), { dash: [6, 4] }];
+  const isFund = "relative_drawdown" in series;
   return [
     overTime(`Advantage over the baseline, in ${data.units}`, series, [
       ["advantage", GREEN, series.advantage, { width: 2 }],
-      ["floor", RED, series.x.map(() => series.floor), { dash: [6, 4] }],
-    ]),
+      limit("floor", series.floor),
+    ], { format: isFund ? percent : compact }),
+    data.max_drawdown ? overTime("Drawdown against the baseline", series,
+      [["drawdown", GREEN, down(series.relative_drawdown)], limit("limit", -data.max_drawdown)], FALLS) : "",
     overTime(rounds > 1 ? `Weights, as means of about ${number(rounds)} rounds` : "Weights", { ...series, x },
       lines.map(([name, values], k) => [name, COLOURS[k] ?? GREY, values]),
       { format: percent, y: { range: [0, 1] } }),

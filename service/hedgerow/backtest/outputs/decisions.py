@@ -40,4 +40,7 @@ def _columns(stretch: Stretch, names: list[str]) -> dict[str, Any]:
         else:
             columns[name] = map(_as_text, values) if values.dtype == object else values.tolist()
     columns |= zip((f"weight:{name}" for name in names), stretch.weights.T.tolist(), strict=True)
+    if stretch.trades is not None:
+        columns |= zip((f"trade:{name}" for name in names), stretch.trades.T.tolist(), strict=True)
+        columns |= {name: stretch.curves[name].tolist() for name in ("wealth", "baseline_wealth")}
     return columns | {"advantage": stretch.advantage.tolist()}

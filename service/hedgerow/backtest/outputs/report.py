@@ -89,6 +89,7 @@ class Report:
             run.account,
             series=charts,
             units=telling.units(run.outcome.status, run.outcome.statistics),
+            max_drawdown=run.outcome.status["settings"].get("max_drawdown"),
             tree=views.tree(session) if len(run.series) == 1 else None,
         )
 

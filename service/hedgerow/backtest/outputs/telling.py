@@ -27,7 +27,9 @@ def tell(outcome: Outcome, series: dict[str, Outcome]) -> Told:
 def swept(sweep: list[dict[str, float]]) -> Section:
     headings = [name.replace("_", " ") for name in sweep[0]]
     headings[0] = limit = next(iter(sweep[0]))
-    rows = [list(map(figure, row.values())) for row in sweep]
+    shares = ("advantage", "lowest_advantage", "worst_drawdown") if "wealth" in sweep[0] else ()
+    rows = [[(percent if k in shares else figure)(row[k]) for k in row] for row in sweep]
+    headings = [name + " against the baseline" * (name == "worst drawdown") for name in headings]
     return Section(f"Other values of {limit}", [headings, *rows])
 
 
@@ -169,10 +171,30 @@ def units(status: Status, found: Statistics) -> str:
     if found["measure"] == "error":
         loss: str = status["settings"]["loss"]
         return "squared error up to max_error" if loss == "square" else f"{loss} loss"
+    if status["kind"] == "portfolio":
+        return "wealth"
     return "the sum of returns" if found["measure"] == "wealth" else "the sum of payoffs"
 
 
+def _limits(status: Status) -> Section:
+    """A portfolio's."""
+    settings = status["settings"]
+    rows = [
+        ["", ""],
+        ["advantage over the baseline", percent(status["advantage"], "+")],
+        ["lowest advantage", percent(status["lowest_advantage"], "+")],
+        ["floor", percent(status["floor"], "+")],
+        ["worst drawdown against the baseline", percent(status["worst_drawdown"])],
+    ]
+    if "max_drawdown" in settings:
+        rows.append(["its limit", percent(settings["max_drawdown"])])
+    rows.append(["returns outside payoff_range", f"{status['breaches']:,}"])
+    return Section("The limits, on wealth over the baseline's", rows)
+
+
 def _floor(status: Status, found: Statistics) -> Section:
+    if status["kind"] == "portfolio":
+        return _limits(status)
     estimated = "estimated " * (status["kind"] == "bandit")
     rows = [
         ["", ""],

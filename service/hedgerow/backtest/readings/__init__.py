@@ -4,6 +4,7 @@ from hedgerow.backtest.options import OUTCOME, Options
 from hedgerow.backtest.readings.base import Reading
 from hedgerow.backtest.readings.forecasts import Forecasts
 from hedgerow.backtest.readings.gradients import Gradients
+from hedgerow.backtest.readings.holdings import Holdings
 from hedgerow.backtest.readings.payoffs import Outcomes, Payoffs, Rewards
 from hedgerow.errors import InvalidError
 
@@ -13,6 +14,7 @@ READINGS: dict[str, type[Reading]] = {
     "bit": Outcomes,
     "forecast": Forecasts,
     "convex": Gradients,
+    "portfolio": Holdings,
 }
 
 

@@ -3,15 +3,17 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hedgerow.backtest.options import Account, Options
-from hedgerow.backtest.rounds import gaps
+from hedgerow.backtest.rounds import doubts, gaps
 from hedgerow.backtest.rounds.table import Block, Table
 from hedgerow.backtest.scores import Rounds, Score
+from hedgerow.backtest.tables.cells import CELLS_AT_ONCE
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
 from hedgerow.learning.jit import Flags, Floats, column
@@ -20,6 +22,7 @@ from hedgerow.sessions.state import Played
 
 class Reading(ABC):
     has_prices: ClassVar[bool] = False
+    swept: ClassVar[tuple[str, ...]] = ("advantage", "lowest_advantage")  # of status, in a sweep
 
     def __init__(self, table: Table, options: Options, account: Account) -> None:
         if options.prices and not self.has_prices:
@@ -37,7 +40,10 @@ class Reading(ABC):
             yield from self.table.blocks(cells_in_round)
             return
         for block in self._prices.ratios(cells_in_round):
-            yield Block(self.table, block.first, block.names, self._returns(block.values))
+            yield replace(block, values=self._returns(block.values))
+
+    def first_rounds(self) -> Block:
+        return next(self.blocks(CELLS_AT_ONCE // doubts.ROUNDS))
 
     def _returns(self, ratios: Floats) -> Floats:
         return ratios - 1
@@ -74,6 +80,10 @@ class Reading(ABC):
     def answers(self, session: AnySession, played: Played) -> dict[str, Any]:
         """The kind's own answers, with a row for each round."""
         return {}
+
+    def absence(self) -> str:
+        """What became of an expert with no value."""
+        return "it sat out"
 
     def _within_range(self, session: AnySession, block: Block) -> None:
         low, high = session.settings.payoff_range

@@ -41,7 +41,7 @@ class Forecasts(Reading):
         def again() -> Iterator[Rounds]:
             return (self.rounds(session, block) for block in self.blocks())
 
-        doubts.of_forecasts(next(self.blocks(400)), self.options, self.account)
+        doubts.of_forecasts(self.first_rounds(), self.options, self.account)
         return Errors(session, len(self), again, self.account)
 
 

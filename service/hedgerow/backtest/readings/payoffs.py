@@ -27,7 +27,7 @@ class Payoffs(Reading):
     @cached_property
     def are_returns(self) -> bool:
         """Whether the payoffs compound. Deciding that brings any doubts about them to light."""
-        options, account, first = self.options, self.account, next(self.blocks(400))
+        options, account, first = self.options, self.account, self.first_rounds()
         if options.prices:
             doubts.of_scale(first, "returns", options, account)
             return True
@@ -35,10 +35,8 @@ class Payoffs(Reading):
             return False
         doubts.of_scale(first, "values", options, account)
         if options.units is not None:
-            if options.units != "payoffs" and self.extremes[0] < -1:
-                mend = f"if they are in percent, pass {options.mend(units='percent')}"
-                for block in self.blocks():
-                    block.refuse(block.values < -1, f"a return of {{}} is below -100%; {mend}")
+            if options.units != "payoffs":
+                self._refuse_ruin_and_more()
             return options.units != "payoffs"
         if doubts.are_returns(first, self.table.spool.low, self.table.spool.high) or (
             self.table.absent and doubts.are_returns(first, *self.extremes)
@@ -49,8 +47,14 @@ class Payoffs(Reading):
         doubts.of_percent(first, options, account)
         return False
 
+    def _refuse_ruin_and_more(self) -> None:
+        mend = f"; if they are in percent, pass {self.options.mend(units='percent')}"
+        cause = "a return of {} is below -100%" + mend * (self.options.units != "percent")
+        for block in self.blocks() if self.extremes[0] < -1 else ():
+            block.refuse(block.values < -1, cause)
+
     def defaults(self) -> dict[str, Any]:
-        settings = {"experts": self.table.names}
+        settings: dict[str, Any] = {"experts": self.table.names}
         if "payoff_range" in self.options.settings:
             return settings
         low, high = self.extremes
@@ -72,9 +76,11 @@ class Payoffs(Reading):
     def score(self, session: AnySession) -> Score:
         if not self.are_returns:
             return Sums(session)
-        self.account.note(
-            "The floor is on the sum of returns, not on wealth, and rebalancing after prices "
-            "drift is not charged any fee."
+        say = self.account.warn if self.options.settings.get("turnover_fee") else self.account.note
+        say(
+            "The floor is on the sum of returns, not on wealth, and rebalancing after prices drift "
+            f"is not charged any fee. For both, pass {self.options.mend(kind='portfolio')}, whose "
+            "max_loss is a share of wealth, below 1."
         )
         return Wealth(session, self.table.labels)
 
@@ -90,7 +96,7 @@ class Rewards(Payoffs):
     def score(self, session: AnySession) -> Score:
         if self.options.prices or self.options.units:
             return super().score(session)
-        first = next(self.blocks(400))
+        first = self.first_rounds()
         if not doubts.of_payoffs(first, self.options, self.account):
             doubts.of_scale(first, "values", self.options, self.account)
         return Sums(session)
@@ -128,6 +134,6 @@ class Outcomes(Payoffs):
         logs = "log " * self.options.prices
         self.account.note(
             f"It bets for or against one asset, and the floor is on its sum of {logs}returns. "
-            f"To hold the asset or cash, never short, pass {self.options.mend(baseline='cash')}."
+            f"To hold the asset or cash, never short, pass {self.options.mend(kind='portfolio')}."
         )
         return BetWealth(session, self.table.labels, are_logs=self.options.prices)

@@ -33,26 +33,39 @@ def _is_level(values: Floats) -> bool:
     return bool(persists and np.median(steps / values[1:]) < 0.1)
 
 
-def of_payoffs(block: Block, options: Options, account: Account) -> bool:
-    """Returns whether they look like something else."""
-    if options.units == "payoffs":
-        return False
+def mistaken(block: Block) -> tuple[str, dict[str, str | bool]] | None:
+    """What supposed payoffs look like instead, and the option that says so."""
     top = block.values[:ROUNDS, :20]
     positive = [one[~np.isnan(one)] for one in top.T[~(top <= 0).any(axis=0)]]
     positive = [one for one in positive if len(one)]
     if 2 * len(positive) < top.shape[1]:
-        return False
-    right = f"If they are payoffs, pass {options.mend(units='payoffs')}."
-    near_one = [abs(one.mean() - 1) < 0.02 and one.min() < 1 < one.max() for one in positive]
+        return None
     if 2 * sum(map(_is_level, positive)) >= top.shape[1]:
-        cause = "The numbers look like price levels, but they were summed as payoffs"
-        account.warn(f"{cause}. If they are prices, pass {options.mend(prices=True)}. {right}")
-    elif all(near_one) and max(one.std() for one in positive) < LARGE_RETURN:
-        cause = "The numbers look like gross returns, such as 1.02 for 2%"
-        account.warn(f"{cause}. If they are, pass {options.mend(units='gross')}. {right}")
-    else:
+        return "price levels", {"prices": True}
+    near_one = (abs(one.mean() - 1) < 0.02 and one.min() < 1 < one.max() for one in positive)
+    if all(near_one) and max(one.std() for one in positive) < LARGE_RETURN:
+        return "gross returns, such as 1.02 for 2%", {"units": "gross"}
+    return None
+
+
+def of_payoffs(block: Block, options: Options, account: Account) -> bool:
+    """Returns whether they look like something else."""
+    if options.units is not None or (found := mistaken(block)) is None:
         return False
+    what, mend = found
+    account.warn(
+        f"The numbers look like {what}, but they were summed as payoffs. If so, pass "
+        f"{options.mend(**mend)}. If they are payoffs, pass {options.mend(units='payoffs')}."
+    )
     return True
+
+
+def of_large_returns(block: Block, options: Options, account: Account) -> None:
+    if (least := np.fmin.reduce(_sizes(block.values))) > LARGE_RETURN:
+        account.warn(
+            f"The returns are {least:.0%} or more in a usual round. If they are in percent, pass "
+            f"{options.mend(units='percent')}; if they are right, {options.mend(units='returns')}."
+        )
 
 
 def of_percent(block: Block, options: Options, account: Account) -> None:

@@ -88,17 +88,19 @@ class Prices:
     def ratios(self, cells_in_round: int) -> Iterator[Block]:
         """Each price over the one before, from the second round on."""
         table, before = self._table, np.zeros((0, len(self._ends)))
+        empty, stale = np.isnan(before), None
         for block in table.blocks(cells_in_round):
             if table.spool.low <= 0:
                 block.refuse(block.values <= 0, f"a price must be above 0, not {{}}; {self._mend}")
             prices, first = np.vstack([before, block.values]), block.first - len(before)
             if table.has_gaps:
-                rows = np.arange(len(prices))[:, None]
+                empty = np.vstack([empty[-1:], np.isnan(block.values)])
+                rows, stale = np.arange(len(prices))[:, None], empty[:-1]
                 latest = np.maximum.accumulate(np.where(np.isnan(prices), 0, rows))
                 prices = np.take_along_axis(prices, latest, axis=0)
                 prices[rows + first >= self._ends] = np.nan
             before = prices[-1:]
             if len(prices) > 1:
-                ratios = Block(table, first + 1, block.names, prices[1:] / prices[:-1])
+                ratios = Block(table, first + 1, block.names, prices[1:] / prices[:-1], stale)
                 doubts.of_moves(ratios, self._account)
                 yield ratios

@@ -102,13 +102,15 @@ class Block:
     first: int  # the table's round that it starts at
     names: list[str]
     values: Floats
+    stale: Flags | None = None  # of returns: whether the round began on a carried price
 
     def select(self, names: list[str]) -> "Block":
         if names == self.names:
             return self
         places = {name: place for place, name in enumerate(self.names)}
-        values = self.values[:, [places[name] for name in names]]
-        return Block(self.table, self.first, names, values)
+        chosen = [places[name] for name in names]
+        stale = None if self.stale is None else self.stale[:, chosen]
+        return Block(self.table, self.first, names, self.values[:, chosen], stale)
 
     def refuse(self, bad: Flags, cause: str) -> None:
         """Raise for the first `bad` cell or, if it has only one axis, row. `{}` is its value."""

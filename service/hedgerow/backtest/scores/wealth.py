@@ -26,7 +26,7 @@ class Wealth(Score):
         self._counts, self._sums, self._squares = np.zeros((3, 2 + len(self._names)))
         self._logs, self._peaks, self._falls = np.zeros((3, 2 + len(self._names)))
         self._years: dict[int, Floats] = defaultdict(lambda: np.zeros(2))
-        self._held: Floats | None = None
+        self._held: dict[int, Floats] = {}
         self._turnover = self._fees = 0.0
 
     def _experts(self, session: AnySession) -> list[str]:
@@ -37,14 +37,19 @@ class Wealth(Score):
         awake, _, returns = rounds
         return awake, returns if awake.all() else returns * awake
 
+    def _trade(self, side: int, held: Floats, returns: Floats, earned: Floats) -> Floats:
+        """How much of its wealth one side traded in each round. Both start from the baseline."""
+        weights = held[:, side]
+        drifted = weights * (1 + returns) / np.maximum(1 + earned[side], 1e-300)[:, None]
+        before = np.vstack([self._held.get(side, held[0, 1]), drifted[:-1]])
+        self._held[side] = drifted[-1]
+        return np.asarray(np.abs(weights - before)[:, -len(self._names) :].sum(axis=1))
+
     def _earn(self, played: Played, returns: Floats) -> Floats:
         """The session's and the baseline's returns, after fees."""
-        held = positions(played)
+        held, fees = positions(played), costs(self._session, played)
         earned: Floats = np.einsum("tpj,tj->pt", held, returns)
-        drifted = held[:, 0] * (1 + returns) / np.maximum(1 + earned[0], 1e-12)[:, None]
-        before = np.vstack([held[0, 1] if self._held is None else self._held, drifted[:-1]])
-        self._turnover += float(np.abs(held[:, 0] - before)[:, -len(self._names) :].sum())
-        self._held, fees = drifted[-1], costs(self._session, played)
+        self._turnover += float(self._trade(0, held, returns, earned).sum())
         self._fees += float(fees.sum())
         earned[0] -= fees
         return earned
@@ -135,3 +140,29 @@ class BetWealth(Wealth):
     def _returns(self, rounds: Rounds) -> tuple[Flags, Floats]:
         outcomes = rounds[2]
         return rounds[0][:, :1], np.expm1(outcomes) if self._are_logs else outcomes
+
+
+class FundWealth(Wealth):
+    """Of a portfolio, in which both sides pay for every trade before prices move."""
+
+    def __init__(self, session: AnySession, labels: Labels) -> None:
+        super().__init__(session, labels)
+        self._listed = np.zeros(len(session.state.names), dtype=bool)
+
+    def _returns(self, rounds: Rounds) -> tuple[Flags, Floats]:
+        """A halted asset is still held."""
+        listed = np.maximum.accumulate(rounds[0]) | self._listed
+        self._listed = listed[-1]
+        return listed, rounds[2]
+
+    def _earn(self, played: Played, returns: Floats) -> Floats:
+        earned: Floats = np.einsum("tpj,tj->pt", played.places, returns)
+        self._turnover += float(played.notes["turnover"].sum())
+        self._fees += float(played.fee.sum())
+        if rate := self._session.settings.turnover_fee:
+            fees = [played.fee, rate * self._trade(1, played.places, returns, earned)]
+            earned -= fees * (1 + earned)
+        return earned
+
+    def add(self, first: int, rounds: Rounds, played: Played) -> Curves:
+        return super().add(first, rounds, played) | {"relative_drawdown": played.notes["drawdown"]}
