@@ -64,7 +64,7 @@ function resultCharts(series) {
 
 function methodCharts(series) {
   const { x, lines, rounds } = series.weights;
-  const limit = (label, value) => [label, RED, series.x.map(() => value), { dash: [6, 4] }];
+  const limit = (label, values) => [label, RED, values, { dash: [6, 4] }];
   const isFund = "relative_drawdown" in series;
   return [
     overTime(`Advantage over the baseline, in ${data.units}`, series, [
@@ -72,7 +72,8 @@ function methodCharts(series) {
       limit("floor", series.floor),
     ], { format: isFund ? percent : compact }),
     data.max_drawdown ? overTime("Drawdown against the baseline", series,
-      [["drawdown", GREEN, down(series.relative_drawdown)], limit("limit", -data.max_drawdown)], FALLS) : "",
+      [["drawdown", GREEN, down(series.relative_drawdown)], limit("limit", series.x.map(() => -data.max_drawdown))],
+      FALLS) : "",
     overTime(rounds > 1 ? `Weights, as means of about ${number(rounds)} rounds` : "Weights", { ...series, x },
       lines.map(([name, values], k) => [name, COLOURS[k] ?? GREY, values]),
       { format: percent, y: { range: [0, 1] } }),

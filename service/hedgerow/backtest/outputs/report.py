@@ -37,10 +37,10 @@ class Trace:
         for start in range(0, count, self._stride):
             kept |= {start + int(low[start : start + self._stride].argmin()) for low in lows}
         rounds, self._dated = np.array(sorted(kept)), stretch.labels.dated
-        x = self._count + 1.0 + np.arange(count)
+        x = numbers = self._count + 1.0 + np.arange(count)
         if self._dated:
             x = stretch.labels.times(stretch.first, stretch.first + count)
-        for name, values in (curves | {"x": x}).items():
+        for name, values in (curves | {"x": x, "round": numbers}).items():
             self._parts[name].append(values[rounds])
         # Weights can jump every round, so they are averaged.
         parts = (self._count + np.arange(count)) * WEIGHT_POINTS // self._rounds
@@ -49,8 +49,10 @@ class Trace:
         self._weights[parts[starts]] += np.add.reduceat(sums, starts)
         self._count += count
 
-    def drawn(self, names: list[str], floor: float) -> dict[str, Any]:
+    def drawn(self, names: list[str], status: dict[str, Any]) -> dict[str, Any]:
         curves = {name: np.concatenate(parts) for name, parts in self._parts.items()}
+        widening = status["settings"].get("loss_per_round", 0)
+        curves["floor"] = -status["max_loss"] - widening * curves.pop("round")
         x, sums = curves.pop("x"), self._weights[self._weights[:, 0] > 0].T
         middles, weights = sums[1] / sums[0], sums[2:] / sums[0]
         ranked = np.argsort(-weights.sum(axis=1), kind="stable")
@@ -59,7 +61,7 @@ class Trace:
             lines.append([f"{len(rest):,} more", weights[rest].sum(axis=0).round(4).tolist()])
         rounded = {name: [float(f"{v:.6g}") for v in curves[name].tolist()] for name in curves}
         means = {"x": middles.round().tolist(), "lines": lines, "rounds": round(sums[0].mean())}
-        return {"x": x.tolist(), "dated": self._dated, "floor": floor, "weights": means} | rounded
+        return {"x": x.tolist(), "dated": self._dated, "weights": means} | rounded
 
 
 class Report:
@@ -79,7 +81,7 @@ class Report:
     def page(self, title: str) -> str:
         run, session = self._run, self._run.replay.session
         charts = [
-            {"name": name} | trace.drawn(session.state.names, run.series[name].status["floor"])
+            {"name": name} | trace.drawn(session.state.names, run.series[name].status)
             for name, trace in self._traces.items()
         ]
         return page(

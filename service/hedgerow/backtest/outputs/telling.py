@@ -18,6 +18,8 @@ def tell(outcome: Outcome, series: dict[str, Outcome]) -> Told:
     told = _TELLERS[found["measure"]](status, found)
     if len(series) > 1:
         told.sections.append(_by_series(series))
+    if "arms" in status:
+        told.sections.append(_arms(status))
     told.sections.append(_floor(status, found))
     if outcome.sweep:
         told.sections.append(swept(outcome.sweep))
@@ -166,6 +168,16 @@ def _by_series(series: dict[str, Outcome]) -> Section:
     return Section("By series", rows, MOST_SERIES)
 
 
+def _arms(status: Status) -> Section:
+    arms = sorted(status["arms"].items(), key=lambda item: -item[1]["count"])
+    rows = [
+        [name, f"{arm['count']:,}", *(figure(arm.get(key)) for key in ("mean", "low", "high"))]
+        for name, arm in arms
+    ]
+    headings = ["", "draws", "mean", "low", "high"]
+    return Section("What the session saw of each arm", [headings, *rows], MOST_EXPERTS)
+
+
 def units(status: Status, found: Statistics) -> str:
     """What the advantage is counted in."""
     if found["measure"] == "error":
@@ -202,6 +214,8 @@ def _floor(status: Status, found: Statistics) -> Section:
         [f"lowest {estimated}advantage", figure(status["lowest_advantage"], "+")],
         ["floor", figure(status["floor"], "+")],
     ]
+    if interval := status.get("advantage_interval"):
+        rows.insert(2, ["its 95% interval", " to ".join(figure(end, "+") for end in interval)])
     if status.get("fees"):
         rows.append(["fees, counted above", figure(status["fees"])])
     if status.get("clipped"):
