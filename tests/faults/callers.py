@@ -1,17 +1,15 @@
 """Load through the SDK, by callers who keep their own ledger."""
 
-import itertools
 import random
 import threading
-from collections import Counter, defaultdict
+from collections import Counter
 
 import httpx
-import pytest
 
-from hedgerow_client import Client
+from hedgerow_client import Client, HedgerowError
 
-MAX_LOSS = 5
-EXPERTS = ["base", "good", "bad"]
+BULK_CALLERS, SINGLE_CALLERS = 2, 4
+CONTESTED = 3  # sessions of a kind that the single callers share with each other and a bulk caller
 
 
 class Watchful(httpx.HTTPTransport):
@@ -24,29 +22,34 @@ class Watchful(httpx.HTTPTransport):
     def handle_request(self, request):
         response = super().handle_request(request)
         self._seen[response.status_code, "retry-after" in response.headers] += 1
+        if request.url.path == "/v1/bulk" and response.is_success:
+            self._seen[503, True] += response.read().count(b'"status":503')
         return response
 
 
 class Callers:
-    def __init__(self, urls, sessions=6, threads=12):
-        self.seen, self.failures = Counter(), []
-        self._booked = defaultdict(list)  # by session: its round's number, and the gain by our sums
-        self._stop = threading.Event()
+    def __init__(self, urls, sessions):
+        """Each kind gets that many `sessions`."""
+        self.seen, self.failures, self.books = Counter(), [], []
+        self._sessions, self._contested, self._stop = sessions, [], threading.Event()
         self._clients = [Client(url, retry_for=180, transport=Watchful(self.seen)) for url in urls]
-        self._ids = [f"load-{k}" for k in range(sessions)]
-        self._threads = [
-            threading.Thread(target=self._call, args=[seed]) for seed in range(threads)
-        ]
+        jobs = [self._in_bulk] * BULK_CALLERS + [self._singly] * SINGLE_CALLERS
+        self._threads = [threading.Thread(target=self._run, args=job) for job in enumerate(jobs)]
 
     @property
     def reports(self):
-        return sum(map(len, list(self._booked.values())))
+        return sum(len(book.entries) for book in self.books)
+
+    def open(self, kind):
+        """Create a kind's sessions. Callers take them up even if they have already begun."""
+        books = [kind(number) for number in range(self._sessions)]
+        for book in books:
+            self._clients[0].create_session(book.id, **book.settings)
+        self.books = self.books + books
+        if kind.shared:
+            self._contested = self._contested + books[:CONTESTED]
 
     def __enter__(self):
-        for id in self._ids:
-            self._clients[0].create_session(
-                id, experts=EXPERTS, baseline="base", payoff_range=(0, 1), max_loss=MAX_LOSS
-            )
         for thread in self._threads:
             thread.start()
         return self
@@ -56,47 +59,51 @@ class Callers:
         for thread in self._threads:
             thread.join()
 
-    def _call(self, seed):
-        rng, waiting = random.Random(seed), []
+    def _run(self, number, job):
         try:
-            while waiting or not self._stop.is_set():
-                if len(waiting) < 3 and not self._stop.is_set():
-                    waiting.append(
-                        rng.choice(self._clients).session(rng.choice(self._ids)).decide()
-                    )
-                else:
-                    self._report(rng, waiting.pop(rng.randrange(len(waiting))))
+            job(number, random.Random(number))
         except Exception as error:
             self.failures.append(error)
 
-    def _report(self, rng, decision):
-        id = decision.session.id
-        # Half the sessions are under attack, and so stay close to their floor.
-        chances = (0.7, 0.3, 0.3) if self._ids.index(id) % 2 else (0.5, 0.6, 0.4)
-        payoffs = {name: float(rng.random() < p) for name, p in zip(EXPERTS, chances, strict=True)}
-        settled = rng.choice(self._clients).session(id).report(decision.id, payoffs)
-        gain = sum(decision.weights[name] * payoffs[name] for name in EXPERTS) - payoffs["base"]
-        self._booked[id].append((settled.rounds, gain))
+    def _in_bulk(self, number, rng):
+        client = rng.choice(self._clients)
+        while not self._stop.is_set():
+            books = self.books[number::BULK_CALLERS]
+            decisions = _checked(
+                client.decide_many({book.id: book.offer for book in books}).values()
+            )
+            if rng.random() < 0.1:
+                client = rng.choice(self._clients)
+            results = [book.result(rng, one) for book, one in zip(books, decisions, strict=True)]
+            settled = _checked(client.report_many(zip(decisions, results, strict=True)))
+            for book, *entry in zip(books, decisions, results, settled, strict=True):
+                book.enter(*entry)
+
+    def _singly(self, number, rng):
+        """Reports come late, out of order, and through any service."""
+        waiting = []
+        while not self._stop.wait(0.02) or waiting:
+            client = rng.choice(self._clients)
+            if len(waiting) < 3 and not self._stop.is_set():
+                book = rng.choice(self._contested)
+                waiting.append((book, client.session(book.id).decide()))
+            else:
+                book, decision = waiting.pop(rng.randrange(len(waiting)))
+                result = book.result(rng, decision)
+                book.enter(decision, result, client.session(book.id).report(decision.id, **result))
 
     def audit(self):
-        """Returns the largest gap between the ledgers, and the lowest advantage."""
+        """Returns the largest gap between the ledgers, and the nearest approach to a floor."""
         assert self.failures == []
         assert self.seen.keys() <= {(200, False), (201, False), (503, True)}
-        gap = lowest = 0
-        for id in self._ids:
-            status, (rounds, gains) = (
-                self._clients[0].session(id).status(),
-                zip(*sorted(self._booked[id]), strict=True),
-            )
-            assert rounds == tuple(range(1, status.rounds + 1)), (
-                "a report was lost or counted twice"
-            )
-            assert status.open_decisions == 0
-            assert status.advantage == pytest.approx(sum(gains), abs=1e-8)
-            gap, lowest = (
-                max(gap, abs(status.advantage - sum(gains))),
-                min(lowest, *itertools.accumulate(gains)),
-            )
-        assert lowest >= -MAX_LOSS
-        assert [one.id for one in self._clients[0].list_sessions()] == self._ids
-        return gap, lowest
+        client = self._clients[0]
+        assert [one.id for one in client.list_sessions()] == sorted(one.id for one in self.books)
+        audits = [book.audit(client.session(book.id).status()) for book in self.books]
+        return map(max, zip(*audits, strict=True))
+
+
+def _checked(results):
+    for result in results:
+        if isinstance(result, HedgerowError):
+            raise result
+    return list(results)

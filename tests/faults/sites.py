@@ -3,18 +3,15 @@
 import os
 import signal
 import socket
+import sys
 import time
 from contextlib import ExitStack, contextmanager, suppress
 
 import redis
-from redis.crc import key_slot
 
+from tests.faults.cluster import PASSWORD, SECURED, Cluster, in_step
 from tests.support.proxy import LossyProxy
-from tests.support.servers import Sentinel, Service, Store, free_port, wait_until
-
-PASSWORD = "hunter2"
-SECURED = "--requirepass", PASSWORD, "--masterauth", PASSWORD
-BUSY_KEY = "hedgerow:{default:load-0}:state"
+from tests.support.servers import Sentinel, Service, Store, wait_until
 
 
 def services(stack, folder, url, *flags):
@@ -40,7 +37,13 @@ def embedded(folder):
             wait_until(lambda: not answers(service), "the workers to follow")
             service.start()
 
-        yield [service.url], [kill_a_worker, kill_the_embedded_store, kill_the_whole_service]
+        def fill_the_disk():
+            with service.disk_full():
+                wait_until(lambda: "disk" in service.http.get("/readyz").text, "the cause")
+                time.sleep(0.5)
+
+        faults = [kill_a_worker, kill_the_embedded_store, kill_the_whole_service]
+        yield [service.url], faults + [fill_the_disk] * (sys.platform == "linux")
 
 
 def answers(service):
@@ -81,16 +84,8 @@ def single(folder):
         yield urls, [kill_the_store, drop_replies, fill_the_memory]
 
 
-def in_step(primary, replicas):
-    info = primary.client.info("replication")
-    return (
-        sum(info[f"slave{k}"]["state"] == "online" for k in range(info["connected_slaves"]))
-        >= replicas
-    )
-
-
 @contextmanager
-def sentinel(folder):
+def sentinel(folder, planned=False):
     with ExitStack() as stack:
 
         def node(name, *options):
@@ -110,7 +105,7 @@ def sentinel(folder):
         def primary():
             return next(node for node in nodes if node.port == views()[0]["port"])
 
-        def kill_the_sentinel_primary():
+        def settle():
             wait_until(
                 lambda: all(
                     view["num-other-sentinels"] == view["num-slaves"] == 2 for view in views()
@@ -118,6 +113,15 @@ def sentinel(folder):
                 "the sentinels",
             )
             wait_until(lambda: in_step(primary(), 2), "the replicas")
+
+        def fail_over_on_order():
+            settle()
+            old = primary()
+            wait_until(lambda: watchers[old.port % 3].client.sentinel_failover("main"), "the order")
+            wait_until(lambda: all(view["port"] != old.port for view in views()), "the failover")
+
+        def kill_the_sentinel_primary():
+            settle()
             (old := primary()).kill()
             wait_until(lambda: all(view["port"] != old.port for view in views()), "the failover")
             old.command += ["--replicaof", "127.0.0.1", str(primary().port)]
@@ -125,93 +129,26 @@ def sentinel(folder):
 
         hosts = ",".join(f"127.0.0.1:{watcher.port}" for watcher in watchers)
         url = f"redis+sentinel://:{PASSWORD}@{hosts}/main"
-        yield services(stack, folder, url, "--min-replicas", 1), [kill_the_sentinel_primary]
+        if planned:
+            yield services(stack, folder, url), [fail_over_on_order]
+        else:
+            yield services(stack, folder, url, "--min-replicas", 1), [kill_the_sentinel_primary]
 
 
-class Cluster:
-    """Three primaries, each with a replica."""
-
-    def __init__(self, stack, folder):
-        self.nodes, buses = [], [free_port() for _ in range(6)]
-        for bus in buses:
-            options = (
-                "--cluster-enabled",
-                "yes",
-                "--cluster-port",
-                bus,
-                "--cluster-node-timeout",
-                1500,
-            )
-            self.nodes.append(
-                stack.enter_context(
-                    Store(folder / f"node-{bus}", *SECURED, *options, password=PASSWORD)
-                )
-            )
-        for k, node in enumerate(self.nodes):
-            self.ask(node, "SET-CONFIG-EPOCH", k + 1)
-        for k, node in enumerate(self.nodes[:3]):
-            self.ask(node, "ADDSLOTSRANGE", k * 16384 // 3, (k + 1) * 16384 // 3 - 1)
-        for node in self.nodes[1:]:
-            self.ask(node, "MEET", "127.0.0.1", self.nodes[0].port, buses[0])
-        for primary, replica in zip(self.nodes[:3], self.nodes[3:], strict=True):
-            wait_until(
-                lambda p=primary, r=replica: self.ask(r, "REPLICATE", self.ask(p, "MYID")), "gossip"
-            )
-        self.settle()
-
-    @staticmethod
-    def ask(node, *words):
-        return node.client.execute_command("CLUSTER", *words)
-
-    def primaries(self):
-        return [node for node in self.nodes if node.client.role()[0] == b"master"]
-
-    def settle(self):
-        def is_settled():
-            maps = [sorted(self.ask(node, "SLOTS")) for node in self.nodes]
-            agreed = all(one == maps[0] for one in maps) and all(
-                len(entry) == 4 for entry in maps[0]
-            )
-            return agreed and all(in_step(node, 1) for node in self.primaries())
-
-        wait_until(is_settled, "the cluster to settle")
-
-    def owner(self, slot, asked):
-        port = next(
-            entry[2][1] for entry in self.ask(asked, "SLOTS") if entry[0] <= slot <= entry[1]
-        )
-        return next(node for node in self.nodes if node.port == port)
-
-    def kill_a_cluster_primary(self):
-        self.settle()
-        slot = key_slot(BUSY_KEY.encode())
-        old = self.owner(slot, self.nodes[0])
-        witness = next(node for node in self.nodes if node is not old)
-        old.kill()
-        wait_until(lambda: self.owner(slot, witness) is not old, "the failover")
-        old.start()
-
-    def move_a_slot(self):
-        self.settle()
-        slot = key_slot(BUSY_KEY.encode())
-        source = self.owner(slot, self.nodes[0])
-        target = next(node for node in self.primaries() if node is not source)
-        self.ask(target, "SETSLOT", slot, "IMPORTING", self.ask(source, "MYID"))
-        self.ask(source, "SETSLOT", slot, "MIGRATING", self.ask(target, "MYID"))
-        while keys := self.ask(source, "GETKEYSINSLOT", slot, 1):
-            source.client.migrate("127.0.0.1", target.port, keys, 0, 5000, auth=PASSWORD)
-            time.sleep(0.05)  # so that requests find the session half moved
-        for node in (target, source):
-            self.ask(node, "SETSLOT", slot, "NODE", self.ask(target, "MYID"))
+def planned(folder):
+    """Sentinel without --min-replicas, so that only following it in time keeps the writes."""
+    return sentinel(folder, planned=True)
 
 
 @contextmanager
 def cluster(folder):
     with ExitStack() as stack:
         shards = Cluster(stack, folder)
-        hosts = ",".join(f"127.0.0.1:{node.port}" for node in shards.nodes[:2])
-        urls = services(stack, folder, f"redis+cluster://:{PASSWORD}@{hosts}", "--min-replicas", 1)
-        yield urls, [shards.move_a_slot, shards.kill_a_cluster_primary]
+        urls = services(stack, folder, shards.url, "--min-replicas", 1)
+        yield (
+            urls,
+            [shards.move_a_slot, shards.reshard_during_a_backup, shards.kill_a_cluster_primary],
+        )
 
 
-SITES = {site.__name__: site for site in (embedded, single, sentinel, cluster)}
+SITES = {site.__name__: site for site in (embedded, single, sentinel, planned, cluster)}
