@@ -22,6 +22,7 @@ from hedgerow_client._errors import (
     UnavailableError,
 )
 from hedgerow_client._modes import Async, Sync
+from hedgerow_client._sampler import Draw, Sampler
 from hedgerow_client._session import Decision, Session
 
 __all__ = [
@@ -33,12 +34,14 @@ __all__ = [
     "Client",
     "ConflictError",
     "Decision",
+    "Draw",
     "ExpiredError",
     "HedgerowError",
     "InvalidRequestError",
     "LimitError",
     "NotFoundError",
     "Proposal",
+    "Sampler",
     "Session",
     "Settlement",
     "Status",

@@ -8,6 +8,8 @@ from hedgerow_client._answers import BatchResult, Proposal, Settlement, Status, 
 from hedgerow_client._inputs import Offer, Result
 from hedgerow_client._modes import M, Remote, Steps, operation
 from hedgerow_client._requests import new_id, path, send
+from hedgerow_client._sampler import Sampler
+from hedgerow_client._supply import Supply
 
 
 class Session(Remote[M]):
@@ -38,6 +40,16 @@ class Session(Remote[M]):
             "POST", "decisions", body={"decision_id": id, **offer}, id=id
         )
         return self._decision(answer)
+
+    def sampler(
+        self, *, report_after: float | None, refresh: float = 10.0, **offer: Unpack[Offer]
+    ) -> Sampler[M]:
+        """Draw a bandit's arms locally. Use it in a `with` block, or `start` and `close` it.
+
+        A decision's totals are sent `report_after` seconds after its last draw, or by you if that
+        is None. New weights come every `refresh` seconds. `count` is only the first decision's.
+        """
+        return Sampler(self._mode, Supply(self._mode, self.id, offer, refresh, report_after))
 
     @operation
     def report(
@@ -114,7 +126,7 @@ class Decision(Proposal, Remote[M]):
     def report(
         self, payoffs: Mapping[str, float] | None = None, **result: Unpack[Result]
     ) -> Steps[Settlement]:
-        """Report `payoffs`, or by name the `outcome`, `price`, `reward` or `gradient`."""
+        """Report `payoffs`, or by name the `outcome`, `price`, `reward`, `totals` or `gradient`."""
         return Session.report.steps(self.session, self.id, payoffs, **result)
 
     @operation
