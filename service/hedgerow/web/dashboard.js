@@ -5,7 +5,7 @@ const main = document.querySelector("main"), notice = document.getElementById("n
 let shown = null;
 
 async function get(path) {
-  const response = await fetch(`${location.origin}/v1/sessions${path}`);
+  const response = await fetch(new URL(`v1/sessions${path}`, location.origin + location.pathname));
   const body = await response.json();
   if (!response.ok) throw new Error(body.detail);
   return body;
@@ -55,6 +55,6 @@ async function refresh() {
 }
 
 addEventListener("hashchange", refresh);
-// Redrawing under the pointer would throw away what someone is reading.
-setInterval(() => document.hidden || main.querySelector(".panels section:hover") || refresh(), REFRESH_MS);
+// Redrawing under the pointer, or over an unfolded table, would throw away what someone is reading.
+setInterval(() => document.hidden || main.querySelector(".panels section:hover, .unfolded, details[open]") || refresh(), REFRESH_MS);
 refresh();

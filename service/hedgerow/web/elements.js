@@ -31,3 +31,14 @@ function figures(values) {
   return el("dl", { className: "figures" }, ...shown.map(([label, value]) =>
     el("div", {}, el("dt", {}, label), el("dd", {}, typeof value === "number" ? number(value) : value))));
 }
+
+// A long table shows its first rows whole, and the rest on request.
+function foldedTable(headings, rows, first) {
+  const holder = el("div", {}, table(headings, rows.slice(0, first)));
+  const onclick = () => {
+    holder.replaceChildren(table(headings, rows));
+    holder.className = "unfolded";
+  };
+  if (rows.length > first) holder.append(el("button", { onclick }, `Show ${number(rows.length - first)} more`));
+  return holder;
+}

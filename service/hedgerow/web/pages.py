@@ -9,20 +9,20 @@ from typing import Any
 
 
 def dashboard() -> str:
-    return _page("Hedgerow", "dashboard.js", connect="'self'", data=None)
+    return _page("Hedgerow", ["session.js", "dashboard.js"], connect="'self'", data=None)
 
 
 def report(data: dict[str, Any]) -> str:
-    return _page("Hedgerow backtest", "report.js", connect="'none'", data=data)
+    return _page("Hedgerow backtest", ["report.js"], connect="'none'", data=data)
 
 
 def _read(*names: str) -> str:
     return "\n".join(files("hedgerow.web").joinpath(name).read_text("utf-8") for name in names)
 
 
-def _page(title: str, main: str, connect: str, data: Any) -> str:
+def _page(title: str, own: list[str], connect: str, data: Any) -> str:
     licence = f"/* uPlot\n{_read('vendor/uPlot.LICENSE')}*/\n"
-    script = licence + _read("vendor/uPlot.iife.min.js", "elements.js", "charts.js", main)
+    script = licence + _read("vendor/uPlot.iife.min.js", "elements.js", "charts.js", *own)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return Template(_read("page.html")).substitute(
         title=title,
