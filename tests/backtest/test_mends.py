@@ -67,6 +67,7 @@ CASES = [
     (LONG[["Date", "Ticker", "Open", "High"]], P, "several numbers in each", "--price-column Open"),
     (CLOSES, f"{P} --kind bit", "takes one column", "--experts ALD"),
     (RETURNS, f"{N} --payoff-range 0,1", "outside the payoff range", "--clip"),
+    ("a\n0.5\n-2.5\n", N, "outside the payoff range", "--payoff-range -3,1"),
     (
         RETURNS.mask(RETURNS > 0.01),
         f"{N} --baseline ALD",

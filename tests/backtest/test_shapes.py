@@ -197,6 +197,21 @@ def test_odd_names_in_a_long_table(status, names):
     )
 
 
+@pytest.mark.parametrize("names", ["candidate,update", "low,high,last", "control,treatment,p"])
+def test_an_expert_may_have_any_name(status, names):
+    clicks = RNG.integers(0, 2, (120, names.count(",") + 1))
+    table = pd.DataFrame(clicks, DAYS, names.split(","))
+    for text in table.to_csv(), table.to_csv(index=False):
+        assert status(text, *N)["experts"] == names.split(",")
+
+
+@pytest.mark.parametrize("spelling", ["%b-%y", "%Y%m", "%m/%Y", "%YM%m", "%d/%m/%Y", "%B %Y"])
+def test_months(spelling):
+    months = pd.date_range("1995-01-01", periods=120, freq="MS")
+    table = RETURNS.set_axis(months.strftime(spelling))[::-1]
+    assert (backtest(table, max_loss=1).dates == months).all()
+
+
 def test_several_files_are_joined_by_date(status, tmp_path):
     holed = CLOSES.copy()
     holed.iloc[:3, 0] = holed.iloc[50, 1] = np.nan
@@ -251,6 +266,8 @@ CV = CV.assign(unique_id="shop", cutoff=DAYS[::5].repeat(5) - pd.Timedelta(days=
 VALIDATIONS = {
     "statsforecast": CV.assign(**{"Naive-lo-90": Y - 9, "Naive-hi-90": Y + 9}),
     "numbered series": CV.assign(unique_id=1)[::-1],
+    "numbered rounds": CV.assign(ds=range(120), cutoff=np.arange(120) // 2 * 2 - 1),
+    "a horizon, and a stray column": CV.assign(horizon=CV.ds - CV.cutoff, **{"Unnamed: 9": np.nan}),
     "a capital": FORECASTS.rename(columns={"outcome": "Outcome"}),
     "actuals": FORECASTS.rename(columns={"outcome": "actual"}),
     "a day to come": pd.concat([FORECASTS, pd.DataFrame({"Naive": [1.0]}, DAYS[-1:].shift())]),

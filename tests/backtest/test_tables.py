@@ -62,6 +62,7 @@ SAME = {
     "a title and empty rows": "Returns, 2024\nExported 2024-03-01\n\n"
     + CLEAN.replace("\n", "\n,,,\n\n"),
     "spaces and a trailing comma": CLEAN.replace(",", " , ").replace("\n", ",\n"),
+    "a row of units": CLEAN.replace("\n", "\n,EUR,EUR,EUR\n", 1),
     "N/A": CLEAN.replace(",\n", ",N/A\n"),
     "remarks": "\n".join([f"{HEADER},note", *(f"{row},fine" for row in ROWS)]),
     "an index": FRAME.to_csv(),

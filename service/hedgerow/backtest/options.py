@@ -59,7 +59,7 @@ class Options:
         """Whether the user calls this an expert."""
         return name in (self.experts or ()) or name in self.baseline_names
 
-    def mend(self, **options: str | bool | list[str]) -> str:
+    def mend(self, **options: str | bool | list[str] | list[int]) -> str:
         """Options as this user would type them."""
         if self.from_python:
             return ", ".join(f"{name}={value!r}" for name, value in options.items())
@@ -67,7 +67,8 @@ class Options:
         for name, value in options.items():
             words.append("--" + name.replace("_", "-"))
             if isinstance(value, list):
-                words.append(json.dumps(value) if "," in "".join(value) else ",".join(value))
+                parts = list(map(str, value))
+                words.append(json.dumps(value) if "," in "".join(parts) else ",".join(parts))
             elif isinstance(value, str):
                 words.append(value)
         return shlex.join(words)

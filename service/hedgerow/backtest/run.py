@@ -7,7 +7,7 @@ from operator import add
 from typing import Any
 
 from hedgerow.backtest import readings
-from hedgerow.backtest.options import Account, Options, counted
+from hedgerow.backtest.options import Account, Options, counted, listed
 from hedgerow.backtest.replay import Replay, Stretch, Sweep
 from hedgerow.backtest.rounds import gaps
 from hedgerow.backtest.rounds.loading import Loaded
@@ -81,6 +81,9 @@ class Run:
                 f"Each of the {len(self.series):,} series had a session and a max_loss of its own. "
                 "Advantages and floors are their sums, and errors are over all their rounds."
             )
+        experts = self.outcome.statistics["experts"]
+        if empty := [name for name, one in experts.items() if not one["rounds"]]:
+            self.account.note(f"There was nothing to play for {listed(empty)}.")
 
     def read(self) -> dict[str, Any]:
         """What was read, and as what."""

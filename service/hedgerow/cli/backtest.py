@@ -121,10 +121,10 @@ def backtest(
         if as_json:
             click.echo(read, err=True)
         click.echo(json.dumps(status, indent=2) if as_json else result)
+    finally:  # they may well explain an error
         for note in account.all_notes():
             click.echo(f"Note: {note}", err=True)
-    finally:
-        for warning in account.warnings:  # which may well explain an error
+        for warning in account.warnings:
             click.echo(f"Warning: {warning}", err=True)
 
 

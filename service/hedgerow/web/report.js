@@ -22,6 +22,7 @@ function dateAxis() {
 function overTime(title, series, lines, { format = compact, y = {} } = {}) {
   const points = { show: series.x.length < 3 };
   return chart(title, {
+    padding: [12, 36, 0, 0],
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
     scales: { x: { time: series.dated }, y },
     axes: [
@@ -84,14 +85,20 @@ function methodCharts(series) {
 function inColumns(title, headings, rows) {
   const size = Math.ceil(rows.length / 4), starts = [0, 1, 2, 3].map((k) => k * size);
   const parts = starts.map((start) => table(headings, rows.slice(start, start + size)));
-  return Object.assign(panel(title, el("div", { className: "columns" }, ...parts)), { className: "wide" });
+  return Object.assign(panel(title, el("div", { className: "columns" }, ...parts)), { className: "long" });
+}
+
+// On a phone, each cell of a wide table stands under its own heading.
+function labelled(whole, headings) {
+  for (const cell of whole.querySelectorAll("td")) cell.dataset.heading = headings[cell.cellIndex];
+  return whole;
 }
 
 // A long table folds, so that it hides nothing below it and none of its rows is cut through.
 function section({ title, rows: [headings, ...rows], most }) {
   if (!most && headings.length <= 3 && rows.length > LONG_TABLE) return inColumns(title, headings, rows);
   const shown = most && rows.length > LONG_TABLE + 2 ? LONG_TABLE : rows.length;
-  const draw = (count) => table(headings, rows.slice(0, count));
+  const draw = (count) => labelled(table(headings, rows.slice(0, count)), headings);
   const whole = panel(title, draw(shown));
   whole.classList.toggle("wide", headings.length > 3);
   whole.classList.toggle("headless", !headings.some(Boolean));
@@ -122,7 +129,7 @@ function chooser() {
 }
 
 const [comparison, ...others] = data.sections.map(section);
-const isWide = (one) => one.classList.contains("wide");
+const isWide = (one) => one.matches(".wide, .long");
 document.querySelector("main").className = "report";
 document.querySelector("main").append(
   el("h1", {}, data.title),

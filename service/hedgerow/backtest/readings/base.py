@@ -87,10 +87,12 @@ class Reading(ABC):
 
     def _within_range(self, session: AnySession, block: Block) -> None:
         low, high = session.settings.payoff_range
-        if not session.settings.clip:
-            mend = f"widen it, or pass {self.options.mend(clip=True)}"
-            cause = f"{{}} is outside the payoff range [{low}, {high}]; {mend}"
-            block.refuse((block.values < low) | (block.values > high), cause)
+        outside = (block.values < low) | (block.values > high)
+        if not session.settings.clip and outside.any():
+            least, most = self.extremes
+            wider = [math.floor(min(low, least)), math.ceil(max(high, most))]
+            mend = f"{self.options.mend(payoff_range=wider)}, or {self.options.mend(clip=True)}"
+            block.refuse(outside, f"{{}} is outside the payoff range [{low}, {high}]; pass {mend}")
 
     def _awake(self, session: AnySession, block: Block) -> Flags:
         cash = len(session.state.names) - len(block.names)

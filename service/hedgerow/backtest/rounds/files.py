@@ -59,7 +59,7 @@ def join(paths: Sequence[Path], options: Options, account: Account, progress: Pr
         raise InvalidError("FILE", f"only some of the files are quotes; {mend}")
     if len({table.labels.dated for table in tables.values()}) > 1:
         raise InvalidError("FILE", "some of the files have dates, and some round numbers")
-    table = _chosen(panels.join(_told_apart(tables), account), options, account)
+    table = _chosen(panels.join(_told_apart(tables)), options, account)
     account.shape = f"{len(paths)} files joined by date, as {listed(table.names)}"
     return Loaded({"": table}, any(are_prices))
 

@@ -67,7 +67,7 @@ def pivot(table: Table, codes: Ints, names: list[str], account: Account) -> Tabl
     return Table(names + [OUTCOME] * has_outcome, spool, np.arange(len(spool)), labels)
 
 
-def join(tables: dict[str, Table], account: Account) -> Table:
+def join(tables: dict[str, Table]) -> Table:
     """By date, with every date that any file has. Their names must differ."""
     times = {file: table.labels.times() for file, table in tables.items()}
     labels = next(iter(tables.values())).labels
@@ -76,7 +76,10 @@ def join(tables: dict[str, Table], account: Account) -> Table:
         times = days  # vendors stamp a day with different hours
     every = np.unique(np.concatenate(list(times.values())))
     if len(every) == sum(map(len, times.values())):
-        account.warn(f"No two of the files {listed(tables)} have a date in common.")
+        cause = f"no two of {listed(tables)} have a date in common"
+        raise InvalidError(
+            "FILE", f"{cause}; if they are parts of one series, put them in one file"
+        )
     names = [name for table in tables.values() for name in table.names]
     places = [np.searchsorted(every, one) for one in times.values()]
     spool = Spool(len(names))

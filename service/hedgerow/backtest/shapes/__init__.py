@@ -9,7 +9,7 @@ from hedgerow.backtest.shapes import forecasts, keys, labels, levels, logs, long
 from hedgerow.backtest.shapes.plan import Plan
 from hedgerow.backtest.tables.grid import Grid
 
-SHAPES = (logs.read, forecasts.read, levels.read, long.read, quotes.read, wide.read)
+SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
 
 
 def decide(grid: Grid, options: Options, account: Account) -> Plan:
@@ -21,11 +21,13 @@ def decide(grid: Grid, options: Options, account: Account) -> Plan:
     labels.find(plan)
     if not grid.has_names:
         _do_without_a_header(plan)
+    if logs.read(plan):
+        return plan
     forecasts.refuse_quantiles(plan)
     plan.cutoff = next((one for one in plan.reasons if one.key == "cutoff"), None)
     keys.find(plan)
     next(shape for shape in SHAPES if shape(plan))
-    if plan.label is None and not plan.log:
+    if plan.label is None:
         labels.find_words(plan)
     return plan
 

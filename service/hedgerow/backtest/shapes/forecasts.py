@@ -13,7 +13,7 @@ _MAYBE_OUTCOMES = (*_OUTCOMES, "y", "truth", "true", "target", "realised", "real
 _OF_LIBRARIES = frozenset({"ds", "cutoff", "uniqueid", "yhat", "ypred"})
 # Nixtla's `Naive-lo-90` and Prophet's `yhat_lower`.
 _INTERVAL = re.compile(r".+(-(lo|hi|q)-[\d.]+|-ql[\d.]+|-(loc|scale)|[-_ ](lower|upper)(_?\d+)?)")
-_BOOKKEEPING = frozenset({"horizon", "h", "fold", "window", "lead", "leadtime", "step"})
+_BOOKKEEPING = frozenset({"h", "fold", "window", "lead", "leadtime", "step"})
 _QUANTILES = frozenset({"outputtypeid", "quantile", "quantilelevel"})
 
 
@@ -25,7 +25,7 @@ def refuse_quantiles(plan: Plan) -> None:
         raise plan.grid.error(None, f"this is a long table of quantiles{lacks}; {mend}")
 
 
-def _are_asked_for(plan: Plan) -> bool:
+def are_asked_for(plan: Plan) -> bool:
     return plan.options.kind == "forecast" or not SETTINGS.isdisjoint(plan.options.settings)
 
 
@@ -38,7 +38,7 @@ def outcome(plan: Plan) -> Column | None:
     are_payoffs = options.prices or options.units or "payoff_range" in options.settings
     if are_payoffs or options.kind not in (None, "forecast"):
         return None
-    y_is_usual = plan.has(_OF_LIBRARIES) or _are_asked_for(plan)
+    y_is_usual = plan.has(_OF_LIBRARIES) or are_asked_for(plan)
     found = plan.named(("y",) * y_is_usual + _OUTCOMES)
     return None if found is None or options.names(found.name) or found.holds_words else found
 
@@ -80,7 +80,9 @@ def _leave_out_extras(plan: Plan) -> None:
         match = _INTERVAL.fullmatch(column.name)
         if match and column.name.removesuffix(match[1]) in stems:
             plan.reasons[column] = "bounds of an interval, not forecasts"
-        elif column.key in _BOOKKEEPING and column.is_whole:
+        elif column.key != "yhat" and plan.has(["yhat"]) and plan.has(["additiveterms"]):
+            plan.reasons[column] = "parts of Prophet's forecast"
+        elif column.key == "horizon" or (column.key in _BOOKKEEPING and column.is_whole):
             plan.reasons[column] = "it only labels the rows"
 
 
@@ -89,7 +91,7 @@ def _miss_outcome(plan: Plan) -> None:
     if likely and (options.names(likely.name) or likely.holds_words):
         likely = None
     mend = options.mend(outcome_column=likely.name if likely else "NAME")
-    if _are_asked_for(plan):
+    if are_asked_for(plan):
         cause = f"these settings are for forecasts, but no column is {OUTCOME!r}"
         raise plan.grid.error(None, f"{cause}; name the one that was forecast: pass {mend}")
     stated = options.kind or options.prices or options.units or plan.has(["x"])

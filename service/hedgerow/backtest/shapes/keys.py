@@ -47,7 +47,7 @@ def find(plan: Plan) -> None:
         return
     rounds = codes(grid, when)
     for columns in (*([one] for one in known), known, *([one] for one in words), known + words):
-        if columns and _tell_apart(rounds, codes(grid, columns), set(columns) <= set(known)):
+        if columns and tell_apart(rounds, codes(grid, columns), set(columns) <= set(known)):
             plan.keys = columns
             return
     tickers = [one for one in known if one.key in TICKERS]
@@ -71,7 +71,7 @@ def codes(grid: Grid, columns: list[Column]) -> Ints:
     return found
 
 
-def _tell_apart(rounds: Ints, names: Ints, are_known: bool) -> bool:
+def tell_apart(rounds: Ints, names: Ints, are_known: bool) -> bool:
     """Each pair is there once. Unless its name is telling, a key also has most dates' rows."""
     rows, dates, count = len(rounds), int(rounds.max()) + 1, int(names.max()) + 1
     if dates == rows or 2 * count > rows or not (are_known or 2 * rows >= dates * count):

@@ -10,8 +10,9 @@ from hedgerow.backtest.tables.cells import filled
 from hedgerow.backtest.tables.grid import Column
 
 _COUNTER = re.compile(r"day|week|month|year|quarter|hour|weekday|period|round|step|index|ds")
-_DATE = re.compile(r".*date|.*datetime|.*timestamp|(open|close)?time|datum|unix|y+m+d*|dt|cutoff")
-_UNNAMED = re.compile(r"(unnamed\d+|indexlevel\d+|level\d+)?")
+_DATE = re.compile(r"(trade|open|close|cal|data)?(date|time|datetime|timestamp)|datum|unix|y+m+d*")
+_ENDS_IN_DATE = re.compile(r".*([_ .-](?i:date|datetime|timestamp)|[a-z]Date)")  # no candidate
+_UNNAMED = re.compile(r"Unnamed: \d+.*|__index_level_\d+__|level_\d+|", re.IGNORECASE)
 _TARGET_DATES = "ds", "targetenddate", "targetdate", "date"  # not when a forecast was made
 _CALENDAR = {"month": (1, 12), "quarter": (1, 4), "weekday": (0, 7), "hour": (0, 24)}
 
@@ -70,7 +71,11 @@ def _is_clock(column: Column) -> bool:
 
 
 def _is_named(column: Column) -> bool:
-    return any(names.fullmatch(column.key) for names in (_COUNTER, _DATE))
+    return bool(_COUNTER.fullmatch(column.key)) or _is_called_a_date(column)
+
+
+def _is_called_a_date(column: Column) -> bool:
+    return bool(_DATE.fullmatch(column.key) or _ENDS_IN_DATE.fullmatch(column.name))
 
 
 def _spells_dates(column: Column, is_first: bool) -> bool:
@@ -85,7 +90,7 @@ def _spells_dates(column: Column, is_first: bool) -> bool:
         are_years = len(steps) > 1 and len(set(steps)) == 1 and abs(steps[0]) == 1
         return are_years and (not column.is_index or steps[0] == 1 or column.key == "year")
     in_order = column.is_whole and steps.any() and (steps.min() >= 0 or steps.max() <= 0)
-    return bool(_DATE.fullmatch(column.key) or in_order)
+    return _is_called_a_date(column) or bool(in_order)
 
 
 def _labels(column: Column, is_first: bool) -> bool:
@@ -99,23 +104,18 @@ def _labels(column: Column, is_first: bool) -> bool:
     if column.is_index or not is_first or column.key in ("outcome", "price"):
         return False
     counts = len(column.sample) > 3 and column.numbers[0] in (0, 1)
-    return bool(_UNNAMED.fullmatch(column.key) and not _is_symbol(column)) or bool(
-        counts and (np.diff(column.numbers) == 1).all()
+    return bool(
+        _UNNAMED.fullmatch(column.name) or (counts and (np.diff(column.numbers) == 1).all())
     )
-
-
-def _is_symbol(column: Column) -> bool:
-    """A name with no letters or digits, such as €, has an empty key too."""
-    return bool(column.name) and not column.key
 
 
 def _counts(column: Column) -> bool:
     """Whether a column beside the labels is a second count of the rows, or part of a calendar."""
-    if not column.is_whole or _is_symbol(column):
-        return False
-    if _UNNAMED.fullmatch(column.key):
+    if _UNNAMED.fullmatch(column.name):
+        return not column.holds_words and (column.is_whole or bool(column.name))
+    if column.key == "cutoff":
         return True
-    if not _is_named(column):
+    if not _is_named(column) or not column.is_whole or set(column.numbers) == {0, 1}:
         return False
     low, high = _CALENDAR.get(column.key, (0, -1))
     steps = np.diff(column.numbers)

@@ -1,5 +1,6 @@
 """A log of decisions: in each row the action taken, its reward, and the chance that it had."""
 
+from hedgerow.backtest.shapes import forecasts, keys
 from hedgerow.backtest.shapes.plan import Plan
 from hedgerow.backtest.tables.grid import Column
 
@@ -23,15 +24,17 @@ def read(plan: Plan) -> bool:
         part: plan.grid.column(name) for part, name in given.items() if name is not None
     }
     is_stated = bool(found) or options.uniform_log or options.features is not None
-    if not is_stated and (options.kind not in (None, "bandit") or options.prices or plan.chosen()):
+    is_other = options.kind not in (None, "bandit") or forecasts.are_asked_for(plan)
+    if not is_stated and (is_other or options.prices or options.outcome_column or plan.chosen()):
         return False
     action = found.get("action") or plan.named((*_ACTIONS, *_ITEMS))
     if action and not (is_stated or action.holds_words or action.is_whole):
         action = None
     chance = found.get("probability") or plan.named(_PROBABILITIES)
-    is_sure = is_stated or bool(action and chance) or plan.named(_PROPENSITIES) is not None
+    is_sure = is_stated or bool(action and chance and (action.key in _ACTIONS or options.kind))
+    is_sure = is_sure or bool(plan.named(_PROPENSITIES) and (action or options.kind))
     reward = found.get("reward") or plan.named(_REWARDS + _AMOUNTS * is_sure)
-    if not (is_sure or (action and reward and not _has_every_arm(plan, action))):
+    if not (is_sure or (action and reward and (chance or not _has_every_arm(plan, action)))):
         return False
     for part, column in {"action": action, "reward": reward}.items():
         if column is None:
@@ -46,4 +49,8 @@ def read(plan: Plan) -> bool:
 
 def _has_every_arm(plan: Plan, action: Column) -> bool:
     """Whether it is rather a long table, which has each arm's reward in each round."""
-    return plan.keys == [action]
+    if plan.label is None:
+        return False
+    when = [column for column in (plan.label, plan.clock) if column]
+    plan.grid.cells(*when, action)
+    return keys.tell_apart(keys.codes(plan.grid, when), keys.codes(plan.grid, [action]), False)

@@ -52,9 +52,12 @@ class Plan:
 
     def chosen(self) -> dict[str, Column] | None:
         """The columns that the user asked for, if the experts are all columns."""
-        found = {name: self.grid.find(name) for name in self.options.experts or ()}
-        columns = {name: column for name, column in found.items() if column is not None}
-        return columns if found and len(columns) == len(found) else None
+        columns, names = {one.name: one for one in self.grid.columns}, self.options.experts
+        return (
+            {name: columns[name] for name in names}
+            if names and columns.keys() >= {*names}
+            else None
+        )
 
     def play(self, columns: Iterable[Column]) -> None:
         """Make experts of columns, under their own names."""

@@ -45,22 +45,22 @@ def price(plan: Plan) -> Column | None:
     fields = {field(column.name): column for column in plan.numeric}
     if fields.keys() >= set("ohlc"):
         fields = {_LETTERS.get(name, name): column for name, column in fields.items()}
-    if not are_quotes(fields):
+    if plan.options.units is not None or not are_quotes(fields):
         return None
-    closes = [fields[name] for name in CLOSES if name in fields]
-    return min(closes, key=lambda column: column.is_empty)
+    close = min((fields[name] for name in CLOSES if name in fields), key=lambda one: one.is_empty)
+    # Experts may be called low, high and last, but their payoffs are not all above 0.
+    return close if (close.numbers <= 0).mean() < 0.1 else None
 
 
 def read(plan: Plan) -> bool:
-    if plan.chosen() and plan.options.price_column is None:
-        return False
-    if (column := price(plan)) is None:
-        return False
-    (name, *others) = plan.options.experts or [column.name]
-    plan.shape, plan.values, plan.are_prices = "quotes of one asset", {name: column}, True
-    if others:
-        cause = "quotes are of one asset; give a file for each, and they are joined by date"
+    options = plan.options
+    if options.experts and options.price_column is not None:
+        cause = "quotes are of one asset, so there are no experts to choose; give a file for each"
         raise plan.grid.error(None, cause)
+    if options.experts or (column := price(plan)) is None:
+        return False
+    plan.shape, plan.are_prices = "quotes of one asset", True
+    plan.play([column])
     plan.leave_out(plan.numeric, "other fields of the quotes")
     return True
 

@@ -126,6 +126,8 @@ def timeline(cells: Cells, name: str) -> Timeline:
             return _counted(arrow.floats(cells), name)
         return Timeline([_stamps(_iso(cells))], True)
     codes, texts = arrow.encode(cells)
+    if (months := _months(texts)) is not None:
+        return Timeline([months[codes]], True)
     if as_date(texts[0]) is None and any(map(numbers.is_number, texts[:2])):
         ways = (np.array(numbers.read(list(texts), way), float) for way in ("point", "comma"))
         return _counted(min(ways, key=lambda values: int(np.isnan(values).sum()))[codes], name)
@@ -133,6 +135,16 @@ def timeline(cells: Cells, name: str) -> Timeline:
     distinct = {way.tobytes(): way for way in read if not np.isnan(way).all()}
     has_year = not is_clock(texts[0]) and len(re.findall(r"\d", texts[0])) > 2
     return Timeline([way[codes] for way in distinct.values() or read[:1]], has_year)
+
+
+def _months(texts: list[str]) -> Floats | None:
+    """Mar-24 is a month of 2024, and no day in March, if the next is another month."""
+    if len(texts) > 1 and texts[0][:3] != texts[1][:3]:
+        with suppress(ValueError):
+            months = (datetime.strptime(text.replace(" ", "-"), "%b-%y") for text in texts)
+            seconds = np.array(list(map(_seconds, months)))
+            return seconds if np.median(np.abs(np.diff(seconds))) < YEAR else None
+    return None
 
 
 def _counted(values: Floats, name: str) -> Timeline:

@@ -19,7 +19,7 @@ _OUTCOME_NAMES = frozenset({OUTCOME, "y", "ytrue", "actual", "actuals", "observe
 
 def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> FrameGrid:
     """`outcome`, unless None, becomes the column of that name."""
-    if hasattr(data, "collect"):  # a lazy frame
+    if callable(getattr(data, "collect", None)):  # a lazy frame
         data = data.collect()
     named = _named(data)
     is_bare = named is None

@@ -124,6 +124,8 @@ def _two_levels(sample: list[Row]) -> Header | None:
         if len(set(levels)) == len(levels) and (is_sure or not any(map(is_value, upper))):
             corner = _name(third[0]) if has_corner else "" if is_sure else lower[0] or upper[0]
             names = [corner, *map(" ".join, levels)]
+            if not is_sure and len({name for name, _ in levels}) == len(levels):
+                names = upper  # the lower row only has units, or one ticker
             return Header(next_row if has_corner else row, names, [(), *levels])
     return None
 
