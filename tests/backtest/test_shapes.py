@@ -174,6 +174,20 @@ def test_other_libraries_frames(frame):
         assert backtest(other, prices=True, max_loss=0.1).status == clean
 
 
+def test_what_pandas_has_dated_is_matched_by_date():
+    clean = backtest(CLOSES, prices=True, max_loss=0.1).status
+    for parts in {"ALD": CLOSES.ALD[::-1], "BIR": CLOSES.BIR}, {"ALD": BOTH.ALD, "BIR": BARS}:
+        assert backtest(parts, prices=True, max_loss=0.1).status == clean
+    result = backtest(FORECASTS[["Naive", "Smooth"]], outcome=FORECASTS.outcome[::-1], max_loss=1)
+    assert result.status == backtest(FORECASTS, max_loss=1).status
+
+
+def test_true_and_false_are_payoffs(status):
+    clicks, clean = RETURNS > 0, status((RETURNS > 0).astype(int).to_csv(), *N)
+    assert backtest(pl.from_pandas(clicks), max_loss=1).status == clean
+    assert status(clicks.to_csv(), *N) == status(clicks.to_parquet(), *N) == clean
+
+
 def test_a_series_follows_its_dates():
     clean = backtest(CLOSES.ALD.to_numpy(), prices=True, max_loss=0.1).status
     for series in CLOSES.ALD[::-1], CLOSES.ALD.to_period("D")[::-1], pl.Series(CLOSES.ALD):

@@ -41,8 +41,11 @@ class Run:
     replay: Replay  # of the series being played, or of the last
 
     def __init__(self, loaded: Loaded, options: Options, account: Account, sweep: Sweep) -> None:
+        if sweep.limit == "max_drawdown":
+            options = replace(options, settings={"kind": "portfolio"} | options.settings)
         self.kind = readings.kind_of(next(iter(loaded.series.values())).names, options)
         self.options, self.account = _settled(self.kind, loaded, options, account), account
+        self._is_bare = loaded.is_bare
         tidied = {name: self._tidy(table) for name, table in loaded.series.items()}
         self.tables = {name: table for name, table in tidied.items() if len(table)}
         if not self.tables:
@@ -54,7 +57,7 @@ class Run:
         self._sweep = sweep
 
     def _tidy(self, table: Table) -> Table:
-        if self.kind != "convex" and self.account.shape != "an array":
+        if self.kind != "convex" and not self._is_bare:
             table = gaps.without_sentinels(table, self.options, self.account)
         table = replace(table, **_UNITS.get(self.options.units or "", {}))  # type: ignore[arg-type]
         return gaps.playable(table, self.kind == "forecast", self.options, self.account)

@@ -24,8 +24,10 @@ def without_sentinels(table: Table, options: Options, account: Account) -> Table
         lowest = np.fmin.reduce(block.values[~is_mark], initial=lowest)
     marks = tuple(mark for mark in sorted(seen) if lowest > 0.95 * mark)
     if marks:
-        spelt, mend = " and ".join(f"{mark:g}" for mark in marks), options.mend(units="payoffs")
-        account.note(f"{spelt} was read as absent; if it is a value, pass {mend}.")
+        spelt = " and ".join(f"{mark:g}" for mark in marks)
+        could_be = not (options.prices or options.units or options.kind == "portfolio")
+        mend = f"; if it is a value, pass {options.mend(units='payoffs')}" * could_be
+        account.note(f"{spelt} was read as absent{mend}.")
     return replace(table, absent=marks)
 
 

@@ -19,6 +19,7 @@ from hedgerow.learning.jit import Floats
 class Loaded:
     series: dict[str, Table]  # a table of one series calls it ""
     are_prices: bool = False  # by the table's own word
+    is_bare: bool = False  # an array, whose numbers are taken as they stand
 
 
 def load(plan: Plan) -> Loaded:
@@ -28,7 +29,7 @@ def load(plan: Plan) -> Loaded:
             name: replace(table, labels=replace(table.labels, cells=[]))
             for name, table in series.items()
         }
-    return Loaded(series, plan.are_prices)
+    return Loaded(series, plan.are_prices, plan.grid.is_bare)
 
 
 def _series(plan: Plan) -> dict[str, Table]:

@@ -3,6 +3,8 @@
 from hedgerow.backtest.options import OUTCOME
 from hedgerow.backtest.shapes import forecasts, quotes
 from hedgerow.backtest.shapes.plan import Plan
+from hedgerow.backtest.tables import numbers
+from hedgerow.backtest.tables.grid import Column
 
 
 def read(plan: Plan) -> bool:
@@ -16,12 +18,16 @@ def read(plan: Plan) -> bool:
     elif options.experts:
         plan.values = {name: grid.column(name) for name in options.experts}
     else:
-        plan.play(plan.numeric)
+        plan.play(plan.numeric or filter(_holds_truths, plan.free))
         _doubt(plan)
     if not plan.values:
         raise grid.error(None, "there is no column of values beside the labels")
     plan.shape = "one column of values" if len(plan.values) == 1 else "a column for each expert"
     return True
+
+
+def _holds_truths(column: Column) -> bool:
+    return None not in numbers.read(column.sample, "point") and not column.is_index
 
 
 def _doubt(plan: Plan) -> None:

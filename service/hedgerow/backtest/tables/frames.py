@@ -1,5 +1,6 @@
 """A grid from what Python has: a frame of pandas, Polars or Arrow, a mapping, or an array."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -21,7 +22,8 @@ def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> Fr
     """`outcome`, unless None, becomes the column of that name."""
     if callable(getattr(data, "collect", None)):  # a lazy frame
         data = data.collect()
-    named = _named(data)
+    data, outcome = _aligned(data, outcome)
+    named = _named(data, options)
     is_bare = named is None
     if named is None:
         named = _unnamed(data, options.experts)
@@ -48,12 +50,32 @@ def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> Fr
     return grid
 
 
-def _named(data: Any) -> list[tuple[Any, Any]] | None:
+def _is_dated(data: Any) -> bool:
+    return hasattr(data, "iloc") and data.index.dtype.kind == "M"
+
+
+def _aligned(data: Any, outcome: Any) -> tuple[Any, Any]:
+    """What pandas has indexed by date is matched by date, not by position."""
+    is_mapping = isinstance(data, Mapping) and bool(data)
+    parts = list(data.values()) if is_mapping else [data]
+    if not all(map(_is_dated, parts)):
+        return data, outcome
+    indexes = [part.index for part in (*parts, outcome) if _is_dated(part)]
+    differ = not all(index.equals(indexes[0]) for index in indexes)
+    if differ and not all(index.is_unique for index in indexes):
+        raise InvalidError("data", "its parts have different dates, and some of those are repeated")
+    if is_mapping:
+        data = sys.modules["pandas"].concat(data, axis=1, sort=differ)
+    return data, outcome.reindex(data.index) if differ and _is_dated(outcome) else outcome
+
+
+def _named(data: Any, options: Options) -> list[tuple[Any, Any]] | None:
     is_column = len(getattr(data, "shape", ())) == 1
     if isinstance(data, Mapping) or (hasattr(data, "iloc") and not is_column):
         return list(data.items())
     if hasattr(data, "iloc"):
-        return [(OUTCOME, data)]
+        is_expert = options.kind not in (None, "bit") or "baseline" in options.settings
+        return [(data.name if is_expert and isinstance(data.name, str) else OUTCOME, data)]
     if isinstance(data, np.ndarray) and data.dtype.names:
         return [(name, data[name]) for name in data.dtype.names]
     if isinstance(data, list) and data and isinstance(data[0], Mapping):
@@ -96,7 +118,7 @@ def _levels(name: Any) -> tuple[str, ...]:
 def _cells(values: Any) -> Cells:
     """Numbers as a NumPy array, and all else as an Arrow array."""
     if isinstance(values, pa.Array | pa.ChunkedArray):
-        return values
+        return values.cast(pa.int8()) if pa.types.is_boolean(values.type) else values
     dtype = getattr(values, "dtype", None)
     if str(dtype).startswith("period"):
         values = getattr(values, "dt", values).to_timestamp()
@@ -110,8 +132,8 @@ def _cells(values: Any) -> Cells:
             return array
     with suppress(pa.ArrowException, TypeError, OverflowError):
         if hasattr(values, "to_arrow"):
-            return values.to_arrow()
-        return pa.array(values, from_pandas=True)
+            return _cells(values.to_arrow())
+        return _cells(pa.array(values, from_pandas=True))
     return pa.array(map(as_text, values), pa.string())
 
 
