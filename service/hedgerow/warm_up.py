@@ -3,6 +3,7 @@
 from typing import Any
 
 from hedgerow.kinds import open_session, parse_settings
+from hedgerow.sessions import views
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 
@@ -12,6 +13,7 @@ _TOURS: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"kind": "experts", "turnover_fee": 0.01, **_TWO}, _PAYOFFS, _PAYOFFS),
     ({"kind": "portfolio", **_TWO, "max_loss": 0.5}, _PAYOFFS, _PAYOFFS),
     ({"kind": "bandit", **_TWO}, {"reward": 1}, _PAYOFFS),
+    ({"kind": "bandit", "rule": "paper", "horizon": 10, **_TWO}, {"reward": 1}, _PAYOFFS),
     (
         {"kind": "bit", "rule": "paper", "horizon": 10, "max_loss": 1, "programs": True},
         {"outcome": 1},
@@ -27,7 +29,11 @@ def warm_up() -> None:
         session.expire(session.decide(Offer()))
         decision = session.decide(Offer())
         session.worst_case(decision)
+        session.audit([decision])
         session.report(decision, Report(**report))
         session.play([Round(**round_)])
+        if settings["kind"] == "bandit" and "rule" not in settings:
+            session.play([Round(action="a", reward=1)], warm_start=True)
+        views.status(session)
         if isinstance(session, RosterSession):
             session.retire("b")

@@ -18,6 +18,9 @@ class Settings(TypedDict, total=False):
     on_expiry: Literal["worst_case", "default", "void"]
     default_payoff: float
     seed: int
+    reserve: Literal["worst_case", "measured"]
+    min_share: Mapping[str, float]
+    loss_per_round: float
     loss: Literal["square", "absolute", "pinball"]
     max_error: float
     quantile: float
@@ -43,10 +46,14 @@ class Offer(TypedDict, total=False):
     available: Iterable[str]
     forecasts: Mapping[str, float | None]
     price: float
+    baseline: str | Mapping[str, float]
+    count: int
+    context: Mapping[str, float | str | bool | None]
 
 
 class Result(TypedDict, total=False):
     outcome: float
     price: float
     reward: float
+    totals: Mapping[str, Mapping[str, float]]
     gradient: Sequence[float]

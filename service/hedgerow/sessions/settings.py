@@ -14,6 +14,7 @@ from hedgerow.sessions.fields import (
     Id,
     Input,
     Name,
+    NameOrMix,
     Number,
     Positive,
 )
@@ -91,9 +92,9 @@ class Settings(PaperSettings):
 
 class RosterSettings(Settings):
     experts: Annotated[list[Name], Field(min_length=1, fail_fast=True)]
-    baseline: Annotated[
-        Annotated[Name, TEXT] | Annotated[dict[Name, Amount], OBJECT], TEXT_OR_OBJECT
-    ] = Field(default="uniform", description="An expert, a mix of experts, `uniform` or `cash`.")
+    baseline: NameOrMix = Field(
+        default="uniform", description="An expert, a mix of experts, `uniform` or `cash`."
+    )
 
 
 Clip = Annotated[Flag, Field(description="Clip a report that is out of range, not refuse it.")]

@@ -7,6 +7,15 @@ from hedgerow.learning.jit import column, read
 from hedgerow.learning.model import BASELINE, LEADER, leaf
 from hedgerow.sessions.base import AnySession
 
+_RESERVED = (
+    "Open decisions reserve their worst cases, which leaves little room for the next. Report or "
+    "cancel them sooner, set a wait, or use a session with a larger max_loss."
+)
+_SHORT_OF_ROOM = (
+    "There is too little room for the stake that the session has learned to want. Gains add room, "
+    "and a session with a larger max_loss starts with more."
+)
+
 
 def summary(session: AnySession) -> dict[str, Any]:
     settings, max_loss = session.settings, session.state.max_loss
@@ -37,6 +46,8 @@ def status(session: AnySession) -> dict[str, Any]:
         "regret": dict(zip(state.names, column(model.experts, "regret").tolist(), strict=True)),
         **session.own_status(),
     }
+    if fields["guard_held"]:
+        fields.setdefault("advice", _RESERVED if ledger.open else _SHORT_OF_ROOM)
     if getattr(session.settings, "clip", False):
         fields["clipped"] = state.tally.clipped
         fields["unclipped_advantage"] = ledger.advantage + state.tally.clipped_away

@@ -22,9 +22,10 @@ BOUNDS: Bounds = {
         "log_peak": (0, math.inf),
         "worst_drawdown": (0, 1),
         "breaches": (0, math.inf),
+        "rebalanced": (0, math.inf),
         "stopped_by": (SPENT, HALT),
     },
-    "assets": dict.fromkeys(("held", "base_held"), (0, 1)),
+    "assets": dict.fromkeys(("held", "base_held"), (0, 1)) | {"drift": (-2, 2)},
     "spreads": {"variance": (0, 4 + TOLERANCE), "rounds": (0, leader.MEMORY)},
     "cushions": dict.fromkeys(("cushion", "unpaid"), (0, 1))
     | {"rate": (min(tree.RATES), max(tree.RATES)), "clock": (0, math.inf)},

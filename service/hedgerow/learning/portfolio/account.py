@@ -115,8 +115,9 @@ def book(fund: Fund, places: Floats, returns: Floats) -> float:
     apart = 0.0
     for i in range(len(returns)):
         asset, price = fund.assets[i], 1 + returns[i]
-        asset.base_held = min(1.0, places[BASE, i] * (price / base if base > 0.0 else 1.0))
-        asset.held = min(1.0, places[OWN, i] * price / own) if own > 0.0 else asset.base_held
+        # A side that is wiped out is taken to hold the baseline.
+        asset.base_held = min(1.0, places[BASE, i] * price / base) if base else places[BASE, i]
+        asset.held = min(1.0, places[OWN, i] * price / own) if own else asset.base_held
         apart += abs(asset.held - asset.base_held) if i != terms.cash else 0.0
     ledger.exit_fee = terms.exit_rate * apart
     return ours

@@ -1,13 +1,15 @@
 """Under a fee, small trades are not worth making."""
 
-from hedgerow.learning.jit import Floats, inner
+from hedgerow.learning.jit import Flags, Floats, inner
 from hedgerow.learning.portfolio.exposure import distance
 from hedgerow.learning.portfolio.fund import OWN, Fund
 
-WIDTH = 2.0
+WIDTH = 1.5
 WIDEST = 0.5
 AT_A_CORNER = 0.25  # the band's size when one asset has everything
-SMALL = 0.25  # of the mean trade
+SMALL = 0.4  # of the mean trade
+MEMORY = 1000  # rounds
+LEAST_NET_FEE = 1e-3  # of the fee
 
 
 @inner
@@ -24,8 +26,33 @@ def within(fund: Fund, base: Floats, stake: float) -> bool:
         mixed += wanted[i] * (1 - wanted[i])
     affordable = min(invested, 2 * stake / (terms.high - terms.low))
     size = min(max(distance(terms, wanted, base), affordable), AT_A_CORNER + mixed)
-    width: float = min(WIDEST, WIDTH * terms.fee ** (1 / 3))
+    width: float = min(WIDEST, WIDTH * _net_fee(fund) ** (1 / 3))
     return distance(terms, wanted, fund.held[OWN]) <= width * size
+
+
+@inner
+def _net_fee(fund: Fund) -> float:
+    """The fee, less what rebalancing earns back in a market whose prices tend to rebound."""
+    fee, books = fund.terms[0].fee, fund.account[0]
+    if books.paid_back <= 0.0 or books.rebalanced == 0.0:
+        return fee
+    return max(fee - books.paid_back / books.rebalanced, fee * LEAST_NET_FEE)
+
+
+@inner
+def learn(fund: Fund, awake: Flags, returns: Floats) -> None:
+    """Score the trades that would have undone the last round's drift from the leader."""
+    books, led = fund.account[0], 0.0
+    for i in range(len(awake)):
+        led += fund.lead[i] * (1 + returns[i])
+    books.rebalanced *= 1 - 1 / MEMORY
+    books.paid_back *= 1 - 1 / MEMORY
+    for i in range(len(awake)):
+        asset = fund.assets[i]
+        moved = min((1 + returns[i]) / led - 1, 1.0) if awake[i] and led > 0.0 else 0.0
+        books.rebalanced += abs(asset.drift)
+        books.paid_back -= asset.drift * moved
+        asset.drift = fund.lead[i] * moved
 
 
 @inner

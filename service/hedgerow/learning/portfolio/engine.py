@@ -144,6 +144,7 @@ def report(fund: Fund, awake: Flags, places: Floats, returns: Floats) -> None:
         tree.propose(fund, awake, places[BASE])
         tree.learn(fund, awake, returns, base_growth)
         leader.learn(fund, awake, returns, base_growth)
+        band.learn(fund, awake, returns)
     grown = max(settle(fund, awake, places, returns), WIPED_OUT)
     fund.ledger[0].rounds += 1
     for i in range(len(awake)):

@@ -57,14 +57,15 @@ def _largest(
     those that differ: unless the baseline is all cash, that can double the distance to go back.
     """
     low, high, cash = terms[0].low, terms[0].high, terms[0].cash
-    differs, drift, best = False, 0.0, 0.0
+    differs, count, drift, best = False, 0, 0.0, 0.0
     for i in range(len(weights)):
         differs |= weights[i] != base[i]
+        count += weights[i] + base[i] > 0.0  # so that listing an asset does not change the bound
         if i != cash and base[i] > 0.0:
             drift = rate
         corners[0, i] = min(max(0.0, low), high) if awake[i] and i != cash else 0.0
     while differs:
-        tolerance = grain(len(weights)) * (1 + best)
+        tolerance = grain(count) * (1 + best)
         above = below = 0.0
         for i in range(len(weights)):
             gap, move = base[i] - weights[i], 0.0

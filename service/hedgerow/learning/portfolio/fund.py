@@ -35,11 +35,14 @@ class Account:
     worst_drawdown: float
     breaches: int
     stopped_by: int
+    rebalanced: float  # what rebalancing in every round would lately have traded
+    paid_back: float  # and what those trades would have earned in the next
 
 
 class Asset:
     held: float  # as a share of wealth. Nothing is held before the first round
     base_held: float
+    drift: float  # how far the last round would have moved it from the leader's weight
     committed: bool  # whether the latest decision, or its baseline, gave it any weight
     delisted: bool  # its row stays until it has been sold
 

@@ -19,6 +19,8 @@ from hedgerow.learning.portfolio.fund import Fund
 RATES = (0.1, 0.35, 0.95)
 SHARES = np.array([0.04, 0.08, 0.88])
 KEPT_BACK = 0.05  # of the equity at each peak: the allowances that a recovery starts from
+LEAST_SHARE = 0.25  # of its first share, which a node has again at each peak
+LARGEST_EDGE = 1e30  # over a baseline that is all but wiped out
 
 
 def build(equity: float) -> Chain:
@@ -72,7 +74,8 @@ def learn(fund: Fund, awake: Flags, returns: Floats, base_growth: float) -> None
         free += fund.anchor[i] if awake[i] else 0.0
     for i in range(len(awake)):
         if awake[i]:
-            edge += (fund.lead[i] * free - fund.anchor[i]) * returns[i] / base_growth
+            edge += (fund.lead[i] * free - fund.anchor[i]) * returns[i]
+    edge = min(max(edge / base_growth, -LARGEST_EDGE), LARGEST_EDGE)
     for k in range(len(fund.cushions)):
         cushion.book(fund.cushions[k], fund.flow[k].share * edge, edge, fund.flow[0].exposure)
 
@@ -80,14 +83,18 @@ def learn(fund: Fund, awake: Flags, returns: Floats, base_growth: float) -> None
 @inner
 def rescale(fund: Fund, equity: float, at_peak: bool) -> None:
     """Make the cushions and allowances add up to `equity`. A peak refills the allowances."""
-    nodes, total = fund.cushions, 0.0
+    nodes, won, total = fund.cushions, 0.0, 0.0
     for k in range(len(nodes)):
+        won += nodes[k].cushion
         total += nodes[k].cushion + nodes[k].unpaid
+    if at_peak or total == 0.0:
+        total = 0.0
+        for k in range(len(nodes)):
+            node = nodes[k]
+            share = node.cushion / won if won > 0.0 else SHARES[k]
+            node.cushion = max(share, LEAST_SHARE * SHARES[k]) * (1 - KEPT_BACK)
+            node.unpaid, node.clock = KEPT_BACK * SHARES[k], 0.0
+            total += node.cushion + node.unpaid
     for k in range(len(nodes)):
         node = nodes[k]
-        if at_peak or total == 0.0:
-            share = (node.cushion + node.unpaid) / total if total > 0.0 else SHARES[k]
-            node.cushion = equity * (1 - KEPT_BACK) * share
-            node.unpaid, node.clock = equity * KEPT_BACK * SHARES[k], 0.0
-        else:
-            node.cushion, node.unpaid = node.cushion / total * equity, node.unpaid / total * equity
+        node.cushion, node.unpaid = node.cushion / total * equity, node.unpaid / total * equity
