@@ -13,6 +13,9 @@ from tests.support.api import Remote, ok, refused
 from tests.support.servers import Service, hedgerow, wait_until
 
 
+COUNT = len(api.EVERY_KIND) + 1  # in the backup
+
+
 def under_way(http, name):
     """A session after 50 rounds, with a decision open."""
     session, kind = Remote.create(http, api.EVERY_KIND[name]), api.EVERY_KIND[name]["kind"]
@@ -124,7 +127,10 @@ def test_backup_and_restore(tmp_path):
         old.http.headers["Authorization"] = "Bearer key"
         sessions = [under_way(old.http, name)[0] for name in api.EVERY_KIND]
         expected = {session.id: session.get("/snapshot") for session in sessions}
-        assert hedgerow("backup", file, "--data-dir", old.data_dir).stdout == "Saved 8 sessions.\n"
+        assert (
+            hedgerow("backup", file, "--data-dir", old.data_dir).stdout
+            == f"Saved {COUNT} sessions.\n"
+        )
 
     new = Service(tmp_path / "new", HEDGEROW_API_KEYS="ann:key")
     for broken in (
@@ -136,7 +142,10 @@ def test_backup_and_restore(tmp_path):
             "broken.gz, line"
             in hedgerow("restore", tmp_path / "broken.gz", "--data-dir", new.data_dir).stderr
         )
-    assert hedgerow("restore", file, "--data-dir", new.data_dir).stdout == "Restored 8 sessions.\n"
+    assert (
+        hedgerow("restore", file, "--data-dir", new.data_dir).stdout
+        == f"Restored {COUNT} sessions.\n"
+    )
     with new:
         new.http.headers["Authorization"] = "Bearer key"
         listed = [one["id"] for one in ok(new.http.get("/v1/sessions"))["sessions"]]
