@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
+from itertools import islice
 
 import orjson
 
@@ -17,7 +18,9 @@ from hedgerow.store.copies import Size
 
 Items = Sequence[BulkItem | InvalidError]
 Weights = Mapping[str, Size | RefusalError]
+Pending = Awaitable[bytes] | RefusalError
 
+GROUPS_AT_ONCE = 4
 CELL_BYTES = 8  # the least that a session stores for each
 
 
@@ -53,30 +56,45 @@ async def _check_cells(call: Call, decisions: Mapping[str, int], weights: Weight
 async def _answer(
     call: Call, items: Items, weights: Weights, waited: float
 ) -> AsyncIterator[bytes]:
-    """Once the store has failed for as long as one call may wait, the other items fail untried."""
+    """A few groups are under way at once, so that the store and this process work side by side.
+
+    Once the store has failed for as long as one call may wait, the other items fail untried.
+    """
     ids = [item.session_id if isinstance(item, BulkItem) else "" for item in items]
+    groups, under_way, before = sizes.groups(ids, weights), deque[list[Pending]](), b""
     yield b'{"results":['
-    for group in sizes.groups(ids, weights):
-        began, results = time.monotonic(), []
-        gave_up = waited > 0.9 * call.sessions.scripts.config.timeout
-        failed = False
-        for pending in [_submit(call, item, weights, gave_up) for item in items[group]]:
-            try:
-                if isinstance(pending, RefusalError):
-                    raise pending.with_traceback(None)
-                results.append(b'{"status":200,"body":%b}' % await pending)
-            except RefusalError as refusal:
-                failed |= isinstance(refusal, UnavailableError)
-                problem = problems.describe(refusal, call.request_id)
-                results.append(orjson.dumps({"status": refusal.status, "body": problem}))
+    while True:
+        began, gave_up = time.monotonic(), waited > 0.9 * call.sessions.scripts.config.timeout
+        for group in islice(groups, GROUPS_AT_ONCE - len(under_way)):
+            under_way.append([_submit(call, item, weights, gave_up) for item in items[group]])
+            await asyncio.sleep(0)
+        if not under_way:
+            break
+        results, failed = await _results(call, under_way.popleft())
         waited += failed * (time.monotonic() - began)
-        yield b"," * (group.start > 0) + b",".join(results)
+        yield before + results
+        before = b","
     yield b"]}"
 
 
-def _submit(
-    call: Call, item: BulkItem | InvalidError, weights: Weights, gave_up: bool
-) -> Awaitable[bytes] | RefusalError:
+async def _results(call: Call, group: list[Pending]) -> tuple[bytes, bool]:
+    """Also whether the store failed any of them."""
+    results, failed = [], False
+    for pending in group:
+        try:
+            result = pending if isinstance(pending, RefusalError) else await pending
+        except RefusalError as refusal:
+            result = refusal.with_traceback(None)
+        if isinstance(result, bytes):
+            results.append(b'{"status":200,"body":%b}' % result)
+        else:
+            failed |= isinstance(result, UnavailableError)
+            problem = problems.describe(result, call.request_id)
+            results.append(orjson.dumps({"status": result.status, "body": problem}))
+    return b",".join(results), failed
+
+
+def _submit(call: Call, item: BulkItem | InvalidError, weights: Weights, gave_up: bool) -> Pending:
     if isinstance(item, InvalidError):
         return item
     if (item.decide is None) == (item.report is None):

@@ -65,7 +65,8 @@ class Gate:
         except HTTPException:
             refusal = self._no_route(scope)
         except RefusalError as error:
-            refusal = error
+            # Its traceback holds this frame, and that cycle would keep the request's body.
+            refusal, error.__context__ = error.with_traceback(None), None
         except Exception:
             log.exception("a request failed", extra={"fields": {"request_id": call.request_id}})
             refusal = InternalError("the service failed; its log has the cause, by request_id")

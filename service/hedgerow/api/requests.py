@@ -30,7 +30,7 @@ def _or_refusal(item: Any, validate: Callable[[Any], Any]) -> Any:
     try:
         return validated(validate, item, root="item")
     except InvalidError as refusal:
-        return refusal
+        return InvalidError(refusal.field, refusal.detail)  # without all the errors behind it
 
 
 class DecisionRequest(Offer):

@@ -9,6 +9,7 @@ migrate the old one as `format1` does, and add a fixture beside the old one's in
 
 import math
 from collections.abc import Mapping, Set
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,14 @@ from hedgerow.sessions.history import History
 from hedgerow.sessions.state import State, Tally
 from hedgerow.store import format1, sealing
 from hedgerow.store.register import Register
-from hedgerow.store.sealing import FLOAT, HALF, array, damaged, reading, seal, unseal
-
-__all__ = ["damaged"]
+from hedgerow.store.sealing import FLOAT, HALF, array, reading, seal, unseal
 
 FORMAT = 2
 STAMP = b"%d" % FORMAT
+FIELDS = ("format", "settings", "tree", "learned", "ledger", "history")  # as in `records.lua`
 _ROW = "row:"  # then the array's name and the row's number
 
+_tally = attrgetter(*Tally.__slots__)
 _IN_LEDGER = frozenset({"ledger", "held"})  # with a kind's `booked`, all that deciding changes
 _TABLES: dict[str, type] = {
     "ledger": Ledger,
@@ -46,7 +47,7 @@ def pack_session(
 ) -> dict[str, bytes]:
     """The fields that may have changed, rows aside. A plain decision changes only `ledger`."""
     state, history = session.state, session.state.history
-    tally = [getattr(state.tally, name) for name in Tally.__slots__]
+    tally = _tally(state.tally)
     booked = _IN_LEDGER | session.booked
     unfinished = history.low, history.low_time, history.latest
     counts = register and (register.roster, register.used, register.open, register.mark)
@@ -65,24 +66,20 @@ def pack_session(
 
 def _arrays(session: AnySession, names: Set[str]) -> dict[str, Any]:
     """Each one's type unless it is a table, its shape, and its bytes unless they are in rows."""
-    return {
-        name: (
-            None if one.dtype.names else one.dtype.str,
-            one.shape,
-            None if name in session.by_row else one.tobytes(),
-        )
-        for name, one in session.state.arrays.items()
-        if name in names
-    }
+    arrays, by_row, packed = session.state.arrays, session.by_row, {}
+    for name in sorted(arrays.keys() & names):
+        one = arrays[name]
+        packed[name] = _code(one.dtype), one.shape, None if name in by_row else one.tobytes()
+    return packed
 
 
-def is_row(field: str) -> bool:
-    return field.startswith(_ROW)
+def _code(dtype: np.dtype[Any]) -> str | None:
+    return "<f8" if dtype is FLOAT else None if dtype.kind == "V" else dtype.str
 
 
 def pack_rows(session: AnySession, stored: Mapping[str, bytes]) -> dict[str, bytes | None]:
     """The rows that differ from those `stored`, with None for each that is gone."""
-    changes: dict[str, bytes | None] = {name: None for name in stored if is_row(name)}
+    changes: dict[str, bytes | None] = {name: None for name in stored if name.startswith(_ROW)}
     for name in session.by_row & session.state.arrays.keys():
         rows = np.ascontiguousarray(session.state.arrays[name])
         for k in range(len(rows) if rows.size else 0):

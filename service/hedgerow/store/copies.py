@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import msgpack
+from typing import NamedTuple
 
 from hedgerow.errors import NotFoundError
 from hedgerow.kinds import AnySession
@@ -19,6 +17,9 @@ from hedgerow.store.scripts import Script
 
 NO_VERSION = b"?"  # matches none, so a script answers with the state
 LARGE = 128 << 10  # bytes of state, from which a session's work goes to a thread
+
+# One map is cheaper than many arguments. Redis's MessagePack predates the type for bytes.
+message = sealing.Packer(use_bin_type=False).pack
 
 
 class Size(NamedTuple):
@@ -37,10 +38,12 @@ class Copy:
     register: Register = field(default_factory=Register)
     names: list[str] = field(default_factory=list)  # in the register's roster
     stored: dict[str, bytes] = field(default_factory=dict)  # the fields of its state
-    digests: dict[str, str] = field(default_factory=dict)  # of those fields, rows aside
+    digests: dict[str, str] = field(default_factory=lambda: dict.fromkeys(codec.FIELDS, ""))
     open: OrderedDict[str, Open] = field(default_factory=OrderedDict)  # some, earliest first
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
+    size: Size = field(default_factory=Size)
+    cells: int = 0
 
     @classmethod
     def read(cls, state: list[bytes] | None, open_count: int) -> "Copy":
@@ -51,8 +54,10 @@ class Copy:
         session, register = codec.unpack_session(fields)
         if not version or open_count != session.open_decisions:
             raise sealing.damaged("its version or some of its open decisions are missing")
-        digests = {name: digest(one) for name, one in fields.items() if not codec.is_row(name)}
-        return cls(version, session, register, session.state.names, fields, digests)
+        digests = {name: digest(fields[name]) for name in codec.FIELDS}
+        copy = cls(version, session, register, session.state.names, fields, digests)
+        copy.measure(session)
+        return copy
 
     def take(self, opened: list[bytes], settled: list[bytes], rosters: list[bytes]) -> None:
         """Take up records, as a script has collected them."""
@@ -75,19 +80,15 @@ class Copy:
             id_: record_codec.unpack_receipt(blob, names) for id_, blob in pairs(settled)
         }
 
-    @property
-    def size(self) -> Size:
+    def measure(self, session: AnySession) -> None:
         stored = self.stored
-        if not stored:
-            return Size()
         core = len(stored["ledger"]) + len(stored["tree"]) + len(stored["learned"])
-        return Size(sum(map(len, stored.values())), core)
+        self.size, self.cells = Size(sum(map(len, stored.values())), core), session.cells
 
     def footprint(self) -> int:
         """Roughly the memory that it takes, with its working space and Python's overhead."""
-        cells = self.session.cells if self.session else 0
-        own = 12_000 + 300 * cells + 3 * sum(map(len, self.stored.values()))
-        return own + len(self.open) * (2_000 + 64 * cells)
+        own = 12_000 + 300 * self.cells + 3 * self.size.whole
+        return own + len(self.open) * (1_300 + 48 * self.cells)
 
 
 def no_such_session() -> NotFoundError:
@@ -102,12 +103,6 @@ def session_script(body: str) -> Script:
 
 def lua(name: str) -> str:
     return Path(__file__).with_name(f"{name}.lua").read_text()
-
-
-def message(fields: dict[str, Any]) -> bytes:
-    """One map is cheaper than many arguments. Redis's MessagePack predates the type for bytes."""
-    packed: bytes = msgpack.packb(fields, use_bin_type=False, buf_size=sealing.BUFFER)
-    return packed
 
 
 def digest(value: bytes) -> str:

@@ -81,7 +81,7 @@ class Reader(Queues):
             call: dict[str, Any] = {
                 "now": now,
                 "version": view.copy.version,
-                "digests": view.copy.digests,
+                "digests": [*view.copy.digests.values()],
                 "open_count": view.open_count,
                 "expired": view.expired,
             }

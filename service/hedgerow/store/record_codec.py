@@ -16,7 +16,7 @@ from hedgerow.sessions.state import Decision
 from hedgerow.store import format1
 from hedgerow.store.records import Open, Receipt
 from hedgerow.store.register import OWN_NAMES
-from hedgerow.store.sealing import BUFFER, CHECKSUM, FLOAT, array, checked, reading, with_checksum
+from hedgerow.store.sealing import CHECKSUM, FLOAT, array, checked, pack, reading, with_checksum
 
 Rosters = Callable[[int], list[str]]  # the names, by a roster's number
 
@@ -29,7 +29,7 @@ _AS_WEIGHTS = b""  # in place of numbers that are the decision's weights again
 
 
 def _pack(roster: int, fields: tuple[Any, ...], most_deflated: float = np.inf) -> bytes:
-    body = msgpack.packb(fields, buf_size=BUFFER)
+    body = pack(fields)
     if WORTH_DEFLATING < len(body) < most_deflated:
         return with_checksum(_HEADER.pack(True, roster) + zlib.compress(body, 1))
     return with_checksum(_HEADER.pack(False, roster) + body)
@@ -53,8 +53,8 @@ def mark(blob: bytes) -> int:
 
 def pack_open(record: Open) -> bytes:
     decision = record.decision
-    weights, (played, base) = decision.weights.tobytes(), decision.places
-    position = played.tobytes()
+    weights, places = decision.weights.tobytes(), decision.places.tobytes()
+    position, base = places[: len(places) // 2], places[len(places) // 2 :]
     fields = (
         record.request,
         [_AS_WEIGHTS if part == weights else part for part in record.answer],
@@ -64,7 +64,7 @@ def pack_open(record: Open) -> bytes:
         decision.points.tobytes(),
         weights,
         None if position == weights else position,
-        base.tobytes(),
+        base,
         decision.share,
         decision.worst,
         decision.fee,

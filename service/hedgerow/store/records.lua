@@ -4,7 +4,9 @@ local state, open, due, rosters, receipts, ages, turns = unpack(KEYS)
 local call = cmsgpack.unpack(ARGV[1])
 local PAGE, PAGE_BYTES = 256, 4 * 2^20
 
-local version = redis.call('HGET', state, 'version')
+local stored = redis.call(
+  'HMGET', state, 'version', 'format', 'settings', 'tree', 'learned', 'ledger', 'history')
+local version = stored[1]
 local open_count = redis.call('HLEN', open)
 local exists = version or open_count + redis.call('EXISTS', state) > 0
 
@@ -13,8 +15,8 @@ local function is_same_state()
   if not exists then return call.version == '' end
   if version ~= call.version or open_count ~= call.open_count then return false end
   -- Damage leaves the version as it was, and must not be hidden by a sound copy.
-  for name, digest in pairs(call.digests) do
-    if redis.sha1hex(redis.call('HGET', state, name) or '') ~= digest then return false end
+  for k, digest in ipairs(call.digests) do
+    if redis.sha1hex(stored[k + 1] or '') ~= digest then return false end
   end
   return true
 end

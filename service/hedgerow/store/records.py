@@ -8,6 +8,7 @@ from typing import Any, Literal
 import orjson
 from pydantic import BaseModel
 
+from hedgerow.sessions.messages import Offer
 from hedgerow.sessions.state import Decision
 from hedgerow.store.answers import Condensed, expand
 
@@ -69,3 +70,11 @@ def _given_fields(message: BaseModel) -> dict[str, Any]:
     # Leaving out what is absent keeps a fingerprint the same when a release adds a field.
     fields = vars(message).items()
     return {name: value for name, value in fields if value is not None and name != "decision_id"}
+
+
+_EMPTY = fingerprint({})
+
+
+def offer_fingerprint(offer: Offer) -> bytes:
+    """Most offers say nothing but their id."""
+    return _EMPTY if offer.model_fields_set <= {"decision_id"} else fingerprint(offer)

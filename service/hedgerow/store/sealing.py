@@ -4,6 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -12,7 +13,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from hedgerow.errors import DamagedError
 
-BUFFER = 4096  # to start with; MessagePack would allocate 256 KB each time
+BUFFER = 64 << 10
 CHECKSUM = 4  # bytes
 FLOAT, HALF = np.dtype("<f8"), np.dtype("<f2")
 
@@ -32,6 +33,26 @@ def reading(what: str) -> Iterator[None]:
         raise damaged(f"its {what} cannot be read") from error
 
 
+class Packer:
+    """MessagePack's packer, kept between calls, but not with the buffer of a large one.
+
+    Threads may share it, as it holds the GIL throughout.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self._new = partial(msgpack.Packer, buf_size=BUFFER, **options)
+        self._packer = self._new()
+
+    def pack(self, value: Any) -> bytes:
+        packed: bytes = self._packer.pack(value)
+        if len(packed) > BUFFER:
+            self._packer = self._new()
+        return packed
+
+
+pack = Packer().pack
+
+
 def with_checksum(body: bytes) -> bytes:
     return zlib.crc32(body).to_bytes(CHECKSUM, "little") + body
 
@@ -44,7 +65,7 @@ def checked(blob: bytes) -> memoryview:
 
 
 def seal(*fields: Any) -> bytes:
-    return with_checksum(msgpack.packb(fields, buf_size=BUFFER))
+    return with_checksum(pack(fields))
 
 
 def unseal(blob: bytes) -> Any:

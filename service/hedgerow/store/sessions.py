@@ -38,6 +38,7 @@ from hedgerow.store.writer import Writer
 T = TypeVar("T")
 
 _DELETE = Script("return redis.call('UNLINK', unpack(KEYS))")
+MOMENT_SECONDS = 0.1
 SMALL_BATCH = 8  # rounds that cost less to play than to hand to a thread
 
 
@@ -177,10 +178,9 @@ class Sessions:
         try:
             await staging.upload(self.scripts, staged, loaded.pile, loaded.register.roster)
             await self._install(address, put)
-        except RefusalError as refusal:
-            # They lapse anyway, so a store that is away is not waited for a second time.
-            if not isinstance(refusal, UnavailableError):
-                with suppress(UnavailableError):
-                    await staging.discard(self.scripts, staged)
+        except RefusalError:
+            # They may be what fills the store. If it is away they lapse, so it gets only a moment.
+            with suppress(UnavailableError, TimeoutError):
+                await asyncio.wait_for(staging.discard(self.scripts, staged), MOMENT_SECONDS)
             raise
         return status

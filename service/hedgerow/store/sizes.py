@@ -7,8 +7,8 @@ from hedgerow.errors import RefusalError
 from hedgerow.store.copies import Size
 from hedgerow.store.scripts import Script, Scripts
 
-AT_ONCE = 256  # items, between which other requests get their turn
-BYTES_AT_ONCE = 8 << 20
+AT_ONCE = 64  # items, between which other requests get their turn
+BYTES_AT_ONCE = 2 << 20
 
 _MEASURE = Script("""
 local whole, core = 0, 0

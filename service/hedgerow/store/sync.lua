@@ -13,7 +13,10 @@ local head = redis.call('LINDEX', turns, 0)
 
 local function is_current()
   if not is_same_state() then return false end
-  for _, id in ipairs(call.absent or NONE) do
+  for name, digest in pairs(call.old_rows or NONE) do
+    if redis.sha1hex(redis.call('HGET', state, name) or '') ~= digest then return false end
+  end
+  for _, id in ipairs(call.absent) do
     if redis.call('HEXISTS', open, id) + redis.call('HEXISTS', receipts, id) > 0 then
       return false
     end
@@ -75,7 +78,8 @@ local function store()
   if call.staged_count and redis.call('HLEN', KEYS[8]) ~= call.staged_count then
     error('part of the import was lost as it uploaded')
   end
-  for name, value in pairs(call.fields) do redis.call('HSET', state, name, value) end
+  redis.call('HSET', state, unpack(call.fields))
+  for name, row in pairs(call.rows or NONE) do redis.call('HSET', state, name, row) end
   for _, name in ipairs(call.dropped or NONE) do redis.call('HDEL', state, name) end
   if call.replace then redis.call('UNLINK', open, due, rosters, receipts, ages) end
   for _, id in ipairs(lapsed) do
@@ -125,7 +129,7 @@ end
 if wants_turn then join_queue() end
 local found = collector()
 local more = found.add_overdue(overdue)
-for _, id in ipairs(call.ids or NONE) do
+for _, id in ipairs(call.ids) do
   found.add(found.open, open, id)
   found.add(found.receipts, receipts, id)
 end

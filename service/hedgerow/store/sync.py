@@ -20,7 +20,7 @@ def assume(call: Call, copy: Copy) -> None:
     """Say what the copy takes to be so, before any request changes it."""
     call["version"] = copy.version
     if copy.session is not None:
-        call["digests"], call["open_count"] = copy.digests.copy(), copy.session.open_decisions
+        call["digests"], call["open_count"] = [*copy.digests.values()], copy.session.open_decisions
     call["absent"] = [
         id_ for id_ in call["ids"] if id_ not in copy.open and id_ not in copy.receipts
     ]
@@ -58,23 +58,25 @@ def _write_state(call: Call, transaction: Transaction) -> None:
     copy, session = transaction.copy, transaction.session
     # A plain counter could come round again after a failover or a delete.
     copy.version = unique_id().encode()
-    fields = call["fields"] = {"version": copy.version}
+    fields = call["fields"] = ["version", copy.version]
     whole = transaction.replaced or copy.stored["format"] != codec.STAMP
     for name, value in codec.pack_session(
         session, transaction.learned, whole, copy.register
     ).items():
         if value != copy.stored.get(name):
-            fields[name] = copy.stored[name] = value
-            copy.digests[name] = digest(value)
+            fields += name, value
+            copy.stored[name], copy.digests[name] = value, digest(value)
     session.state.history.changed = False
     if whole or (session.by_row and (transaction.learned or session.by_row & session.booked)):
         for name, row in codec.pack_rows(session, copy.stored).items():
             if name in copy.stored:
-                call["digests"][name] = digest(copy.stored.pop(name))
+                call.setdefault("old_rows", {})[name] = digest(copy.stored.pop(name))
             if row is None:
                 call.setdefault("dropped", []).append(name)
             else:
-                fields[name] = copy.stored[name] = row
+                call.setdefault("rows", {})[name] = copy.stored[name] = row
+    if whole or transaction.learned:
+        copy.measure(session)
 
 
 def read_copy(reply: list[Any]) -> Copy:

@@ -16,7 +16,15 @@ from hedgerow.sessions.roster import RosterSession
 from hedgerow.store import keys
 from hedgerow.store.answers import condense
 from hedgerow.store.copies import Copy, no_such_session
-from hedgerow.store.records import Ending, Kept, Open, Receipt, fingerprint, render
+from hedgerow.store.records import (
+    Ending,
+    Kept,
+    Open,
+    Receipt,
+    fingerprint,
+    offer_fingerprint,
+    render,
+)
 from hedgerow.store.register import OWN_NAMES, Register
 
 EXPIRE_AT_ONCE = 256
@@ -99,7 +107,7 @@ class Transaction:
         return True
 
     def decide(self, decision_id: str, offer: Offer) -> bytes:
-        session, request = self.session, fingerprint(offer)
+        session, request = self.session, offer_fingerprint(offer)
         earlier = self.copy.open.get(decision_id) or self.copy.receipts.get(decision_id)
         if earlier is not None:
             if earlier.request != request:

@@ -7,7 +7,7 @@ until the store has confirmed the state that it saw.
 
 import asyncio
 import time
-from contextlib import suppress
+from collections import defaultdict
 from typing import Any
 
 from cachetools import LRUCache
@@ -22,7 +22,7 @@ from hedgerow.store.queues import Queues, Request, busy
 from hedgerow.store.scripts import Scripts
 from hedgerow.store.transaction import Transaction
 
-CACHE_BYTES = 128 << 20
+CACHE_BYTES = 192 << 20
 COPY_BYTES = CACHE_BYTES // 4  # past this, a copy forgets its earliest open decisions
 ATTEMPTS = 16
 POLL_SECONDS = 0.001
@@ -35,6 +35,7 @@ class Writer(Queues):
         super().__init__()
         self._scripts, self._keys, self._limits = scripts, keys, limits
         self._cache: LRUCache[Address, Copy] = LRUCache(CACHE_BYTES, getsizeof=Copy.footprint)
+        self._events: defaultdict[tuple[str, str], int] = defaultdict(int)
         self._terms = {
             "worker": unique_id(),
             "replicated": scripts.config.min_replicas > 0,
@@ -68,7 +69,7 @@ class Writer(Queues):
                 return False
             reply = await self._scripts.run(sync.SCRIPT, [*keys, *transaction.staged], packed)
             if reply[0] == sync.STORED:
-                _count(transaction)
+                self._count(transaction)
                 if reply[1]:  # others are waiting, so the copy is about to be out of date
                     notes.add(CONTENDED)
                 else:
@@ -103,13 +104,25 @@ class Writer(Queues):
             sync.write(call, transaction)
         return transaction, message(call)
 
+    def _count(self, transaction: Transaction) -> None:
+        """A metric takes a lock, so the writes of one round trip are added to it together."""
+        if not self._events:
+            asyncio.get_running_loop().call_soon(self._publish)
+        for event, count in transaction.events.items():
+            self._events[transaction.session.settings.kind, event] += count
+
+    def _publish(self) -> None:
+        while self._events:
+            labels, count = self._events.popitem()
+            metrics.events(*labels).inc(count)
+
     def _keep(self, address: Address, copy: Copy) -> None:
         if copy.session is None:
             return
         copy.receipts.clear()  # they lapse without a new version
-        while copy.open and copy.footprint() > COPY_BYTES:
+        while (footprint := copy.footprint()) > COPY_BYTES and copy.open:
             copy.open.popitem(last=False)
-        with suppress(ValueError):  # too large to cache
+        if footprint <= CACHE_BYTES:
             self._cache[address] = copy
 
 
@@ -117,9 +130,3 @@ async def _copy_in(reply: list[Any], heavy: bool) -> Copy | None:
     if reply[0] != sync.STALE:
         return None
     return await asyncio.to_thread(sync.read_copy, reply) if heavy else sync.read_copy(reply)
-
-
-def _count(transaction: Transaction) -> None:
-    if (session := transaction.copy.session) is not None:
-        for event, count in transaction.events.items():
-            metrics.events(session.settings.kind, event).inc(count)
