@@ -1,40 +1,68 @@
 -- For wrk: decide in a random session, and report each decision once it is answered.
--- Arguments: the count of sessions (0 for the bare route), a prefix for ids, and the mean pause
--- between a connection's requests in milliseconds.
+-- Arguments: the count of sessions (0 for the bare route), a prefix for ids, the mean pause
+-- between a connection's requests in milliseconds, and the workload, which starts sessions' ids.
 
-local sessions, prefix, sent, answered = 0, "", 0, {}
+local sessions, prefix, workload, sent, answered = 0, "", "", 0, {}
 local headers = {["Content-Type"] = "application/json"}
-local reports = {}
+local BODIES = 997
+local offers, reports, taken = {}, {}, {}
+
+local function payoffs(low, high)
+  local parts = {}
+  for i = 0, 9 do
+    local value = low + (high - low) * math.random() ^ (1.2 - i / 25)
+    parts[i + 1] = string.format('"e%d":%.4f', i, value)
+  end
+  return '{"payoffs":{' .. table.concat(parts, ",") .. "}}"
+end
+
+local function context()
+  local parts = {}
+  for i = 1, 20 do parts[i] = string.format('"f%d":%.3f', i, math.random()) end
+  return ',"context":{' .. table.concat(parts, ",") .. "}"
+end
 
 function init(args)
-  sessions, prefix = tonumber(args[1]), args[2]
+  sessions, prefix, workload = tonumber(args[1]), args[2], args[4]
   local pause = tonumber(args[3])
   if pause > 0 then
     delay = function() return -pause * math.log(1 - math.random()) end
   end
-  for k = 1, 997 do
-    local payoffs = {}
-    for i = 0, 9 do payoffs[i + 1] = string.format('"e%d":%.4f', i, math.random() ^ (1.2 - i / 25)) end
-    reports[k] = '{"payoffs":{' .. table.concat(payoffs, ",") .. "}}"
+  for k = 1, BODIES do
+    offers[k] = workload == "context" and context() or ""
+    reports[k] = workload == "experts" and payoffs(0, 1)
+      or workload == "portfolio" and payoffs(-0.01, 0.01)
+      or string.format('{"reward":%d}', math.random() < 0.1 and 1 or 0)
   end
+end
+
+-- A portfolio has one decision open at a time.
+local function choose_session()
+  local session
+  repeat session = workload .. math.random(0, sessions - 1) until not taken[session]
+  taken[session] = workload == "portfolio"
+  return session
 end
 
 function request()
   sent = sent + 1
   if sessions == 0 then return wrk.format("POST", "/script") end
-  local id = table.remove(answered)
+  local id, k = table.remove(answered), sent % BODIES + 1
   if id then
     local path = "/v1/sessions/" .. id:match("^[^.]+") .. "/decisions/" .. id .. "/report"
-    return wrk.format("POST", path, headers, reports[sent % #reports + 1])
+    return wrk.format("POST", path, headers, reports[k])
   end
-  local session = "s" .. math.random(0, sessions - 1)
-  local body = string.format('{"decision_id":"%s.%s.%d"}', session, prefix, sent)
+  local session = choose_session()
+  local body = string.format('{"decision_id":"%s.%s.%d"%s}', session, prefix, sent, offers[k])
   return wrk.format("POST", "/v1/sessions/" .. session .. "/decisions", headers, body)
 end
 
 function response(status, _, body)
-  if status == 200 and body:find('"weights"', 1, true) then
-    answered[#answered + 1] = body:match('"decision_id":"([^"]+)"')
+  local id = status == 200 and body:match('"decision_id":"([^"]+)"')
+  if id and body:find('"weights"', 1, true) then
+    answered[#answered + 1] = id
+  elseif id then
+    taken[id:match("^[^.]+")] = false
   end
 end
 

@@ -16,12 +16,20 @@ import httpx
 
 CONNECTIONS = 64
 EXPERTS = [f"e{i}" for i in range(10)]
-SETTINGS = {
+SETTINGS: dict[str, object] = {
     "kind": "experts",
     "experts": EXPERTS,
     "baseline": "e0",
     "payoff_range": [0, 1],
     "max_loss": 50,
+}
+_BANDIT: dict[str, object] = {"kind": "bandit", "experts": EXPERTS, "max_loss": 50}
+WORKLOADS: dict[str, dict[str, object]] = {
+    "experts": SETTINGS,
+    "portfolio": SETTINGS
+    | {"kind": "portfolio", "payoff_range": [-0.25, 0.25], "max_loss": 0.1, "turnover_fee": 5e-4},
+    "bandit": _BANDIT,
+    "context": _BANDIT,
 }
 
 
@@ -30,6 +38,10 @@ class Server:
     port: int
     http: httpx.Client
     seconds_to_ready: float
+
+    def create(self, id: str, workload: str = "experts") -> str:
+        self.http.post("/v1/sessions", json=WORKLOADS[workload] | {"id": id}).raise_for_status()
+        return f"/v1/sessions/{id}"
 
     def counter(self, name: str) -> float:
         lines = self.http.get("/metrics").text.splitlines()
@@ -88,11 +100,16 @@ def hedgerow(*flags: str) -> Iterator[Server]:
 
 
 def start_wrk(
-    server: Server, sessions: int, seconds: int, connections: int = CONNECTIONS, pause_ms: float = 0
+    server: Server,
+    sessions: int,
+    seconds: int,
+    connections: int = CONNECTIONS,
+    pause_ms: float = 0,
+    workload: str = "experts",
 ) -> "subprocess.Popen[str]":
     script, url = Path(__file__).with_name("load.lua"), f"http://127.0.0.1:{server.port}"
     options = f"-t1 -c{connections} -d{seconds}s --timeout 10s".split()
-    arguments = str(sessions), secrets.token_hex(4), str(pause_ms)
+    arguments = str(sessions), secrets.token_hex(4), str(pause_ms), workload
     return subprocess.Popen(
         ["wrk", *options, "-s", str(script), url, "--", *arguments],
         stdout=subprocess.PIPE,
@@ -104,5 +121,7 @@ def finish_wrk(process: "subprocess.Popen[str]") -> Load:
     return Load(**json.loads(process.communicate()[0].splitlines()[-1]))
 
 
-def wrk(server: Server, sessions: int, seconds: int, pause_ms: float = 0) -> Load:
-    return finish_wrk(start_wrk(server, sessions, seconds, pause_ms=pause_ms))
+def wrk(
+    server: Server, sessions: int, seconds: int, pause_ms: float = 0, workload: str = "experts"
+) -> Load:
+    return finish_wrk(start_wrk(server, sessions, seconds, pause_ms=pause_ms, workload=workload))

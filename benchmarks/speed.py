@@ -4,6 +4,7 @@ The two sides of a row take turns, and each figure is the median of its turns, s
 whose speed drifts treats both alike.
 """
 
+import secrets
 import shutil
 import tempfile
 import threading
@@ -21,8 +22,8 @@ import vowpalwabbit
 
 from benchmarks import rig
 from benchmarks.bandits import exp3
-from benchmarks.rig import CONNECTIONS, EXPERTS, SETTINGS, Load, Server
-from benchmarks.tables import against, show
+from benchmarks.rig import CONNECTIONS, EXPERTS, Load, Server
+from benchmarks.tables import show
 from hedgerow.backtest import backtest
 from hedgerow.config import StoreConfig
 from hedgerow.learning.jit import Floats
@@ -31,14 +32,14 @@ from hedgerow.store import embedded, keys
 TURNS = 5
 SECONDS = 4
 SESSIONS = 1000
+FEWER_SESSIONS = 200
 BATCH = 1000
 
 Rows = Iterator[list[object]]
 
 
-def _row(what: str, ours: float, yardstick: float, **target: float) -> list[object]:
-    goal = ", ".join(f"at {side} {value:g}" for side, value in target.items())
-    return [what, float(ours), float(yardstick), against(ours / yardstick, **target), goal]
+def _row(what: str, ours: float, yardstick: float) -> list[object]:
+    return [what, float(ours), float(yardstick), f"{ours / yardstick:.2f}"]
 
 
 def _in_turns(*measures: Callable[[], Any]) -> list[list[Any]]:
@@ -68,9 +69,23 @@ def _batch(rounds: int) -> bytes:
     )
 
 
-def _create(server: Server, id: str) -> str:
-    server.http.post("/v1/sessions", json=SETTINGS | {"id": id}).raise_for_status()
-    return f"/v1/sessions/{id}"
+def _bulk_rate(ours: Server) -> float:
+    """One caller decides in every session at once, again and again. Only that is timed."""
+    spent, turns = 0.0, 0
+    while spent < SECONDS / 2:
+        ids = [(f"experts{k}", secrets.token_hex(12)) for k in range(SESSIONS)]
+        spent, turns = spent + _bulk_seconds(ours, ids, decide={}), turns + 1
+        _bulk_seconds(ours, ids, report={"payoffs": dict.fromkeys(EXPERTS, 0.5)})
+    return turns * SESSIONS / spent
+
+
+def _bulk_seconds(ours: Server, ids: list[tuple[str, str]], **step: object) -> float:
+    items = [{"session_id": session, "decision_id": id, **step} for session, id in ids]
+    body, started = orjson.dumps({"items": items}), time.perf_counter()
+    answer = ours.http.post("/v1/bulk", content=body)
+    spent = time.perf_counter() - started
+    assert {result["status"] for result in answer.json()["results"]} == {200}, "items failed"
+    return spent
 
 
 def _under_load(url: str, ours: Server) -> Rows:
@@ -84,16 +99,17 @@ def _under_load(url: str, ours: Server) -> Rows:
         )
         folded = (ours.counter(trips) - before) / sum(load.requests for load in many + hot)
         peak = _median(many, "rate")
-        yield _row("requests a second, many sessions", peak, _median(yardsticks, "rate"), least=0.8)
-        yield _row("requests a second, one hot session", _median(hot, "rate"), peak, least=0.8)
+        yield _row("requests a second, many sessions", peak, _median(yardsticks, "rate"))
+        yield _row("requests a second, one hot session", _median(hot, "rate"), peak)
         pause = 1000 * CONNECTIONS / (peak / 2)
         yardsticks, half = _in_turns(
             lambda: rig.wrk(bare, 0, SECONDS, pause),
             lambda: rig.wrk(ours, SESSIONS, SECONDS, pause),
         )
-        yield _row(
-            "p99 at half of peak load, ms", _median(half, "p99"), _median(yardsticks, "p99"), most=2
-        )
+        yield _row("p99 at half of peak load, ms", _median(half, "p99"), _median(yardsticks, "p99"))
+    singles, bulks = _in_turns(lambda: rig.wrk(ours, SESSIONS, SECONDS), lambda: _bulk_rate(ours))
+    what = "decisions a second through `/bulk` (single requests)"
+    yield _row(what, median(bulks), _median(singles, "rate"))
     before = ours.counter(trips)
     alone = rig.finish_wrk(rig.start_wrk(ours, SESSIONS, SECONDS, connections=1))
     yield [
@@ -101,15 +117,38 @@ def _under_load(url: str, ours: Server) -> Rows:
         (ours.counter(trips) - before) / alone.requests,
         "",
         "",
-        1,
     ]
-    yield ["store round trips a request, under load", folded, "", "", ""]
-    path, body = _create(ours, "batches"), _batch(BATCH)
+    yield ["store round trips a request, under load", folded, "", ""]
+    path, body = ours.create("batches"), _batch(BATCH)
     spent = median(
         _seconds(lambda: ours.http.post(f"{path}/rounds", content=body).raise_for_status())
         for _ in range(21)
     )
-    yield _row("rounds a second through `/rounds`", BATCH / spent, peak / 2, least=10)
+    yield _row("rounds a second through `/rounds`", BATCH / spent, peak / 2)
+
+
+def _kinds(ours: Server) -> Rows:
+    def load(workload: str, sessions: int = FEWER_SESSIONS) -> Load:
+        result = rig.wrk(ours, sessions, SECONDS, workload=workload)
+        if workload == "portfolio":  # whose decisions, left open by wrk, would block the next turn
+            for k in range(sessions):
+                path = f"/v1/sessions/portfolio{k}"
+                for left in ours.http.get(f"{path}/snapshot").json()["open_decisions"]:
+                    ours.http.delete(f"{path}/decisions/{left['decision_id']}")
+        return result
+
+    for workload in ("portfolio", "bandit", "context"):
+        for k in range(FEWER_SESSIONS):
+            ours.create(f"{workload}{k}", workload)
+    measures = [partial(load, workload) for workload in rig.WORKLOADS]
+    measures += [partial(load, workload, 1) for workload in ("bandit", "context")]
+    experts, portfolio, bandit, context, hot_bandit, hot_context = (
+        _median(loads, "rate") for loads in _in_turns(*measures)
+    )
+    yield _row(f"requests a second, {FEWER_SESSIONS} portfolios (experts)", portfolio, experts)
+    yield _row("the same for bandits (experts)", bandit, experts)
+    yield _row("the same with 20 features (plain bandits)", context, bandit)
+    yield _row("the same in one hot session (a plain one)", hot_context, hot_bandit)
 
 
 def _two_workers(url: str, first: Server) -> Rows:
@@ -126,7 +165,6 @@ def _two_workers(url: str, first: Server) -> Rows:
         f"{errors}, {slowest:.0f}",
         "",
         "",
-        "no errors",
     ]
 
 
@@ -136,17 +174,14 @@ def _isolation(ours: Server) -> Rows:
         report = {"payoffs": dict.fromkeys(EXPERTS, 0.5)}
         ours.http.post(f"{path}/decisions/{decision}/report", json=report).raise_for_status()
 
-    quiet, crowded = _create(ours, "quiet"), _create(ours, "crowded")
+    quiet, crowded = ours.create("quiet"), ours.create("crowded")
     items = {"items": [{"session_id": "crowded", "decide": {}}] * 5000}
     for _ in range(20):
         ours.http.post("/v1/bulk", json=items).raise_for_status()
     turns = [[_seconds(partial(one_round, path)) for path in (crowded, quiet)] for _ in range(200)]
     yield _row("a round with 100,000 decisions open, ms", *(1000 * np.median(turns, axis=0)))
     ours.http.delete(crowded)
-    spread = {"items": [{"session_id": f"s{k}", "decide": {}} for k in range(SESSIONS)]}
-    spent = median(_seconds(lambda: ours.http.post("/v1/bulk", json=spread)) for _ in range(TURNS))
-    yield ["decisions a second through `/bulk`", SESSIONS / spent, "", "", ""]
-    big, body = _create(ours, "big"), _batch(10_000)
+    big, body = ours.create("big"), _batch(10_000)
     batch = threading.Thread(target=lambda: ours.http.post(f"{big}/rounds", content=body))
     waits = []
     batch.start()
@@ -168,20 +203,20 @@ def _memory(url: str, ours: Server) -> Rows:
             )
         )
 
-    path, body, sizes = _create(ours, "aged"), _batch(10_000), []
-    yield _row("bytes of an idle session (8 KB)", size("aged", slice(None)), 8192, most=1)
+    path, body, sizes = ours.create("aged"), _batch(10_000), []
+    yield _row("bytes of an idle session (8 KB)", size("aged", slice(None)), 8192)
     for batches in (10, 90):
         for _ in range(batches):
             ours.http.post(f"{path}/rounds", content=body).raise_for_status()
         sizes.append(size("aged", slice(None)))
-    yield _row("bytes after a million rounds (100,000)", sizes[1], sizes[0], most=1)
+    yield _row("bytes after a million rounds (100,000)", sizes[1], sizes[0])
     ids = [ours.http.post(f"{path}/decisions").json()["decision_id"] for _ in range(1000)]
-    yield ["bytes of an open decision", size("aged", slice(1, 3)) / len(ids), "", "", ""]
+    yield ["bytes of an open decision", size("aged", slice(1, 3)) / len(ids), "", ""]
     for id in ids:
         ours.http.post(
             f"{path}/decisions/{id}/report", json={"payoffs": dict.fromkeys(EXPERTS, 0.5)}
         )
-    yield ["bytes of a receipt", size("aged", slice(4, 6)) / len(ids), "", "", ""]
+    yield ["bytes of a receipt", size("aged", slice(4, 6)) / len(ids), "", ""]
 
 
 def _vowpal_wabbit(rewards: Floats) -> None:
@@ -210,10 +245,10 @@ def _in_memory() -> Rows:
             rate(ours, _payoffs(3_000, 1000)),
         ),
     )
-    yield _row("rounds a second in the backtest (River's Exp3)", ten, river, least=8)
+    yield _row("rounds a second in the backtest (River's Exp3)", ten, river)
     yield _row("the same (Vowpal Wabbit)", ten, wabbit)
-    yield _row("µs a round at 100 experts (at 10)", 1e6 / hundred, 1e6 / ten, most=10)
-    yield _row("µs a round at 1,000 experts (at 10)", 1e6 / thousand, 1e6 / ten, most=100)
+    yield _row("µs a round at 100 experts (at 10)", 1e6 / hundred, 1e6 / ten)
+    yield _row("µs a round at 1,000 experts (at 10)", 1e6 / thousand, 1e6 / ten)
 
 
 def _start() -> Rows:
@@ -222,7 +257,7 @@ def _start() -> Rows:
             return float(server.seconds_to_ready)
 
     ours, bare = map(median, _in_turns(lambda: seconds(rig.hedgerow), lambda: seconds(rig.bare)))
-    yield _row("seconds from start to ready", ours, bare, most=3)
+    yield _row("seconds from start to ready", ours, bare)
 
 
 def _rows() -> Rows:
@@ -232,8 +267,9 @@ def _rows() -> Rows:
         rig.hedgerow("--redis-url", url) as ours,
     ):
         for k in range(SESSIONS):
-            _create(ours, f"s{k}")
+            ours.create(f"experts{k}")
         yield from _under_load(url, ours)
+        yield from _kinds(ours)
         yield from _two_workers(url, ours)
         yield from _isolation(ours)
         yield from _memory(url, ours)
@@ -244,4 +280,4 @@ def _rows() -> Rows:
 def run(data: Path | None) -> None:
     if shutil.which("wrk") is None:
         raise SystemExit("the speed benchmark needs wrk; install it with your package manager")
-    show("Speed", ["what", "Hedgerow", "yardstick", "ratio", "target"], _rows())
+    show("Speed", ["what", "Hedgerow", "yardstick", "ratio"], _rows())

@@ -12,7 +12,6 @@ from tests.support import api
 from tests.support.api import Remote, ok, refused
 from tests.support.servers import Service, hedgerow, wait_until
 
-
 COUNT = len(api.EVERY_KIND) + 1  # in the backup
 
 
