@@ -13,8 +13,11 @@ from tests.support.servers import CLEAN_ENV, required
 ROOT = Path(__file__).parents[2]
 
 
-def run(*command, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+def run(*command, env=CLEAN_ENV, cwd=None):
+    env = env | {"PYTHONPATH": ""}  # which could lead back to the checkout
+    result = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, env=env, cwd=cwd
+    )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
 
@@ -47,9 +50,9 @@ def test_the_demo_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     assert run(home / "bin/python", "-c", "import hedgerow; print(hedgerow)", cwd=home).count(
         str(home)
     )
-    lines = run(
-        home / "bin/hedgerow", "demo", cwd=home, env=CLEAN_ENV | {"HEDGEROW_API_KEYS": "a:b"}
-    )
+    # The checkout's machine code serves any install with the same source, which saves compiling.
+    env = {"NUMBA_CACHE_DIR": str(ROOT / "service/hedgerow/learning/__pycache__")} | CLEAN_ENV
+    lines = run(home / "bin/hedgerow", "demo", cwd=home, env=env | {"HEDGEROW_API_KEYS": "a:b"})
     figures = {line[:32].strip(): line[32:] for line in lines.splitlines()}
     assert float(figures["advantage over the baseline"]) > 200
     assert float(figures["floor"]) == -10 <= float(figures["lowest advantage"])

@@ -14,7 +14,7 @@ from hedgerow.cli import main
 LAYERS = [
     {"errors", "files", "ids", "logs", "metrics", "processes", "web", "learning"},
     {"config", "sessions", "demo"},
-    {"kinds"},
+    {"kinds", "json_limits"},
     {"store", "backtest", "warm_up"},
     {"api"},
     {"server"},
@@ -26,9 +26,9 @@ LAYERS = [
 def test_python_names():
     assert hedgerow.backtest.__all__ == ["Result", "backtest"]
     assert " ".join(hedgerow_client.__all__) == (
-        "APIError Async AsyncClient AuthError BatchResult Client ConflictError Decision "
+        "APIError Async AsyncClient AuthError BatchResult Client ConflictError Decision Draw "
         "ExpiredError HedgerowError InvalidRequestError LimitError NotFoundError Proposal "
-        "Session Settlement Status Summary Sync UnavailableError"
+        "Sampler Session Settlement Status Summary Sync UnavailableError"
     )
 
 
