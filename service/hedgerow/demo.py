@@ -1,7 +1,8 @@
-"""The demo: five pollsters, a server on a spare port, and one decision and report for each day."""
+"""The demo: five pollsters, a server on a spare port, and a decision and report for each day."""
 
 import csv
 import json
+import math
 import socket
 import subprocess
 import sys
@@ -16,10 +17,28 @@ from typing import Any
 
 from hedgerow.processes import stop_with_parent
 
-BASELINE, MAX_LOSS, WORST_ERROR = "gallup", 10, 10
+MAX_LOSS, WORST_ERROR = 10, 10
+BASELINES = {"gallup": "there is much to gain", "you_gov": "you have the best already"}
 START_SECONDS = 600
 
 Echo = Callable[[str], None]
+
+
+class Hedge:
+    """Exponential weights at the textbook rate (Freund and Schapire, 1997), which has no floor."""
+
+    def __init__(self, experts: list[str], rounds: int) -> None:
+        self._totals = dict.fromkeys(experts, 0.0)
+        self._rate = math.sqrt(8 * math.log(len(experts)) / rounds) / WORST_ERROR
+
+    def play(self, payoffs: dict[str, float]) -> float:
+        best = max(self._totals.values())
+        weights = {
+            name: math.exp(self._rate * (sum_ - best)) for name, sum_ in self._totals.items()
+        }
+        for name, payoff in payoffs.items():
+            self._totals[name] += payoff
+        return sum(weights[name] * payoffs[name] for name in weights) / sum(weights.values())
 
 
 def run(echo: Echo) -> None:
@@ -28,53 +47,45 @@ def run(echo: Echo) -> None:
     )
     echo(
         f"Five pollsters estimate a US president's approval on {len(days):,} days.\n"
-        "Each is paid minus its error, in points.\n"
-        f"You rely on {BASELINE}, and will risk {MAX_LOSS} points to try the others.\n\n"
+        "Each is paid minus its error, in points. You rely on one of them, and will risk\n"
+        f"{MAX_LOSS} points to try the others. Beside Hedgerow runs Hedge, which has no floor.\n\n"
         "Starting a server (the first start compiles, which takes a while) ..."
     )
     with _server() as connection:
-        _play(connection, days, echo)
+        for baseline, verdict in BASELINES.items():
+            echo(f"\nIf you rely on {baseline}, {verdict}. The advantage over that baseline:\n")
+            _play(connection, days, baseline, echo)
     echo("\nData: FiveThirtyEight and the pollsters (CC BY 4.0), through River.")
 
 
-def _play(connection: HTTPConnection, days: list[dict[str, str]], echo: Echo) -> None:
+def _play(
+    connection: HTTPConnection, days: list[dict[str, str]], baseline: str, echo: Echo
+) -> None:
     pollsters = [name for name in days[0] if name not in ("date", "outcome")]
     settings = {
-        "id": "polls",
+        "id": baseline,
         "kind": "experts",
         "experts": pollsters,
-        "baseline": BASELINE,
+        "baseline": baseline,
         "payoff_range": [-WORST_ERROR, 0],
         "max_loss": MAX_LOSS,
     }
     _call(connection, "/v1/sessions", settings)
-    echo(f"\n{'day':>5}  {'date':10}  {'advantage':>9}  most weight on")
-    baseline_total = 0.0
-    for number, day in enumerate(days, 1):
-        decision = _call(connection, "/v1/sessions/polls/decisions", {})
+    session, hedge, hedge_ahead = f"/v1/sessions/{baseline}", Hedge(pollsters, len(days)), [0.0]
+    echo(f"{'':12}{'Hedge':>9}{'Hedgerow':>10}  its most weight on")
+    for number, day in enumerate(days):
+        decision = _call(connection, f"{session}/decisions", {})
         errors = {name: abs(float(day[name]) - float(day["outcome"])) for name in pollsters}
         payoffs = {name: -min(error, WORST_ERROR) for name, error in errors.items()}
-        path = f"/v1/sessions/polls/decisions/{decision['decision_id']}/report"
-        advantage = _call(connection, path, {"payoffs": payoffs})["advantage"]
-        baseline_total += payoffs[BASELINE]
-        if number % 100 == 1:
+        path = f"{session}/decisions/{decision['decision_id']}/report"
+        ahead = _call(connection, path, {"payoffs": payoffs})["advantage"]
+        hedge_ahead.append(hedge_ahead[-1] + hedge.play(payoffs) - payoffs[baseline])
+        if number % 125 == 0:
             name, weight = max(decision["weights"].items(), key=lambda item: item[1])
-            echo(f"{number:>5}  {day['date']:10}  {advantage:>+9.1f}  {name} ({weight:.0%})")
-    status = _call(connection, "/v1/sessions/polls")
-    total, best = (
-        baseline_total + status["advantage"],
-        max(status["regret"], key=status["regret"].get),
-    )
-    echo("")
-    for label, value in {
-        f"baseline ({BASELINE})": f"{baseline_total:.1f}",
-        "Hedgerow": f"{total:.1f}",
-        f"best in hindsight ({best})": f"{total + status['regret'][best]:.1f}",
-        "advantage over the baseline": f"{status['advantage']:+.1f}",
-        "lowest advantage": f"{status['lowest_advantage']:+.1f}",
-        "floor": f"{status['floor']:+.1f}",
-    }.items():
-        echo(f"{label:32}{value:>9}")
+            echo(f"{day['date']:12}{hedge_ahead[-1]:>+9.1f}{ahead:>+10.1f}  {name} ({weight:.0%})")
+    status = _call(connection, session)
+    echo(f"{'lowest':12}{min(hedge_ahead):>+9.1f}{status['lowest_advantage']:>+10.1f}")
+    echo(f"{'floor':12}{'none':>9}{status['floor']:>+10.1f}")
 
 
 def _call(connection: HTTPConnection, path: str, body: Any = None) -> Any:
