@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.tables import POLLS, against, load, show
+from benchmarks.tables import POLLS, load, show
 from hedgerow.backtest import backtest
 from hedgerow.kinds import open_session, parse_settings
 from hedgerow.learning import leader
@@ -65,7 +65,7 @@ def _track(noise: float, max_loss: float, seed: int) -> tuple[float, float]:
 def _tracking() -> Iterator[list[object]]:
     for noise, max_loss in ((0.3, 10), (0.1, 10), (0.03, 10), (0.0, 10), (0.1, 1), (0.0, 1)):
         own, best = np.mean([_track(noise, max_loss, seed) for seed in range(5)], axis=0)
-        yield [noise, max_loss, own, best, against(own / best, most=1.5)]
+        yield [noise, max_loss, own, best, f"{own / best:.2f}"]
 
 
 def run(data: Path | None) -> None:

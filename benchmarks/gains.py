@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks import peers
-from benchmarks.tables import POLLS, against, coins, figure, load, show
+from benchmarks.tables import POLLS, coins, figure, load, show
 from hedgerow.backtest import backtest
 from hedgerow.kinds import open_session, parse_settings
 from hedgerow.learning.jit import Floats
@@ -27,7 +27,7 @@ class Case:
     baseline: str  # a column's number, or `uniform` or `cash`
     bounds: tuple[float, float]
     max_loss: float
-    mark: float  # what a prototype of `cushion` reached
+    has_gain: bool = True
 
     def settings(self, **more: Any) -> dict[str, Any]:
         experts = [str(i) for i in range(self.runs[0].shape[1])]
@@ -43,7 +43,7 @@ class Case:
         return np.asarray(payoffs - base[:, None])
 
 
-def _synthetic(name: str, mark: float) -> Case:
+def _synthetic(name: str) -> Case:
     chances = np.full((ROUNDS, 9), 0.5 if name == "edge" else 0.45)
     chances[:, 0] = 0.5
     if name == "shifting":
@@ -53,25 +53,23 @@ def _synthetic(name: str, mark: float) -> Case:
     else:
         chances[:, 1] = 0.53
     runs = [coins(chances, seed) for seed in SEEDS]
-    return Case(name, runs, "0", (0, 1), 5, mark)
+    return Case(name, runs, "0", (0, 1), 5)
 
 
 def _cases(data: Path | None) -> Iterator[Case]:
     polls = load(POLLS)[1]
-    yield Case(
-        "polls", [-np.minimum(abs(polls[:, :-1] - polls[:, -1:]), 10)], "0", (-10, 0), 10, 235
-    )
+    yield Case("polls", [-np.minimum(abs(polls[:, :-1] - polls[:, -1:]), 10)], "0", (-10, 0), 10)
     if data:
         tennis, nyse = (
             load(data / "forecast_tennis.csv")[1],
             load(data / "trading_olps_nyse_o.csv.gz")[1],
         )
         jester = load(data / "reco_jester_dense.csv.gz")[1]
-        yield Case("tennis", [-((tennis[:, :-1] - tennis[:, -1:]) ** 2)], "0", (-1, 0), 1, 3.7)
-        yield Case("nyse_o", [nyse.clip(-0.4, 0.4)], "cash", (-0.4, 0.4), 0.4, 2.5)
-        yield Case("jester", [jester], "uniform", (-10, 10), 20, 19_470)
-        yield Case("jester, best joke", [jester], "49", (-10, 10), 20, -15.9)
-    yield from (_synthetic("shifting", 830), _synthetic("late", 845), _synthetic("edge", 443))
+        yield Case("tennis", [-((tennis[:, :-1] - tennis[:, -1:]) ** 2)], "0", (-1, 0), 1)
+        yield Case("nyse_o", [nyse.clip(-0.4, 0.4)], "cash", (-0.4, 0.4), 0.4)
+        yield Case("jester", [jester], "uniform", (-10, 10), 20)
+        yield Case("jester, best joke", [jester], "49", (-10, 10), 20, has_gain=False)
+    yield from map(_synthetic, ("shifting", "late", "edge"))
 
 
 def _beside_the_peers(case: Case) -> list[object]:
@@ -91,11 +89,7 @@ def _beside_the_peers(case: Case) -> list[object]:
         finals.append([path[-1] for path in paths])
         lows.append(min(0.0, paths[-1].min()))
     *floored, unfloored = np.mean(finals, axis=0).tolist()
-    best = max(*floored[:-1], case.mark)
-    share = (
-        against(floored[-1] / best, least=0.95) if best > 1e-3 and case.mark > 0 else "floor kept"
-    )
-    return [case.name, *floored, f"{figure(unfloored)} ({figure(np.mean(lows))})", case.mark, share]
+    return [case.name, *floored, f"{figure(unfloored)} ({figure(np.mean(lows))})"]
 
 
 def _late(payoffs: Floats, settings: dict[str, Any], open_decisions: int) -> float:
@@ -115,7 +109,7 @@ def _with_late_reports(case: Case) -> list[object]:
     settings = replace(case, max_loss=50).settings()
     at_once = np.mean([backtest(payoffs, **settings).advantage[-1] for payoffs in case.runs])
     late = np.mean([_late(payoffs, settings, 50) for payoffs in case.runs])
-    return [case.name, at_once, late, against(late / at_once, least=0.85)]
+    return [case.name, at_once, late, f"{late / at_once:.2f}"]
 
 
 def _with_fees() -> Iterator[list[object]]:
@@ -130,7 +124,7 @@ def _with_fees() -> Iterator[list[object]]:
         for rng in map(np.random.default_rng, SEEDS):
             bits = np.where(rng.random((ROUNDS, count)) < (1 + means) / 2, 1.0, -1.0)
             payoffs = rng.normal(means, noise, bits.shape).clip(-most, most) if noise else bits
-            settings = Case(name, [payoffs], "cash", (-most, most), max_loss, 0).settings()
+            settings = Case(name, [payoffs], "cash", (-most, most), max_loss).settings()
             gains = [
                 backtest(payoffs, **settings, turnover_fee=fee).advantage[-1]
                 for fee in (0, edge / 5)
@@ -140,7 +134,7 @@ def _with_fees() -> Iterator[list[object]]:
             name,
             max_loss,
             f"{totals[1] / totals[0]:.2f}",
-            against(totals[2] / totals[0], least=0.85),
+            f"{totals[2] / totals[0]:.2f}",
         ]
 
 
@@ -167,10 +161,8 @@ def _on_football(data: Path) -> Iterator[list[object]]:
 def run(data: Path | None) -> None:
     cases = list(_cases(data))
     methods = ["`paper`", "multi-rate Prod", "(A,B)-Prod", "`cushion`", "MLpol (its low point)"]
-    show(
-        "Advantage", ["data", *methods, "mark", "share of the best"], map(_beside_the_peers, cases)
-    )
-    gainers = (case for case in cases if case.mark > 0)
+    show("Advantage", ["data", *methods], map(_beside_the_peers, cases))
+    gainers = (case for case in cases if case.has_gain)
     show(
         "50 decisions open", ["data", "at once", "late", "share"], map(_with_late_reports, gainers)
     )

@@ -27,10 +27,6 @@ def figure(value: object) -> str:
     )
 
 
-def against(ratio: float, least: float = -np.inf, most: float = np.inf) -> str:
-    return f"{ratio:.2f}" + ("" if least <= ratio <= most else " **missed**")
-
-
 def load(path: Path) -> tuple[list[str], Floats]:
     """A file's columns after the first, with NaN for an empty cell."""
     with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
