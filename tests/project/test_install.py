@@ -53,6 +53,8 @@ def test_the_demo_runs_from_a_wheel_built_from_a_git_url(tmp_path):
     # The checkout's machine code serves any install with the same source, which saves compiling.
     env = {"NUMBA_CACHE_DIR": str(ROOT / "service/hedgerow/learning/__pycache__")} | CLEAN_ENV
     lines = run(home / "bin/hedgerow", "demo", cwd=home, env=env | {"HEDGEROW_API_KEYS": "a:b"})
-    figures = {line[:32].strip(): line[32:] for line in lines.splitlines()}
-    assert float(figures["advantage over the baseline"]) > 200
-    assert float(figures["floor"]) == -10 <= float(figures["lowest advantage"])
+    rows = [line.split() for line in lines.splitlines()]
+    lows = [list(map(float, row[1:])) for row in rows if row[:1] == ["lowest"]]
+    assert len(lows) == 2
+    assert all(hedge < -10 <= ours for hedge, ours in lows)
+    assert float(next(row for row in rows if row[:1] == ["2019-11-26"])[2]) > 200
