@@ -1,0 +1,139 @@
+"""Kind `portfolio` against cash: beside its peers, under fees, and after a crash."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks import insurance
+from benchmarks.tables import load, show
+from hedgerow.kinds import open_session, parse_settings
+from hedgerow.learning.jit import Floats
+from hedgerow.sessions.state import Played
+
+SEEDS = range(10)
+ROUNDS = 5000
+LIMIT = 0.2
+LIMITS = ("max_loss", "max_drawdown")
+FEE = 0.001
+FILES = {
+    "nyse_o": "trading_olps_nyse_o.csv.gz",
+    "french_49": "trading_french_49.csv.gz",
+    "djia": "trading_olps_djia.csv",
+}
+
+
+@dataclass(frozen=True)
+class Market:
+    name: str
+    runs: list[Floats]  # simple returns, for each seed
+
+
+def play(returns: Floats, **settings: Any) -> Played:
+    """Against cash and, unless the settings say otherwise, with the data's own range."""
+    usual = {
+        "kind": "portfolio",
+        "experts": [str(i) for i in range(returns.shape[1])],
+        "baseline": "cash",
+        "payoff_range": (returns.min(), returns.max()),
+    }
+    with_cash = np.column_stack([np.zeros(len(returns)), returns])
+    awake, points = np.ones(with_cash.shape, bool), np.zeros((*with_cash.shape, 0))
+    return open_session(parse_settings(usual | settings)).replay(awake, points, with_cash)
+
+
+def strategies(seed: int, edge: float = 0.0, shifts: bool = False, drift: float = 0.0) -> Floats:
+    """Five, with deviations of 1%. One has an `edge`: the same one, or another in each fifth."""
+    means = np.full((ROUNDS, 5), drift)
+    means[np.arange(ROUNDS), np.arange(ROUNDS) * 5 // ROUNDS if shifts else 2] += edge
+    return np.random.default_rng(seed).normal(means, 0.01).clip(-0.05, 0.05)
+
+
+def _markets(data: Path | None) -> Iterator[Market]:
+    if data:
+        real = {name: load(data / file)[1] for name, file in FILES.items()}
+        yield from (Market(name, [returns]) for name, returns in real.items())
+        yield Market("nyse_o, backwards", [1 / (1 + real["nyse_o"][::-1]) - 1])
+    synthetic: dict[str, dict[str, Any]] = {
+        "a steady edge of 0.1%": {"edge": 0.001},
+        "a shifting edge of 0.1%": {"edge": 0.001, "shifts": True},
+        "a shifting edge of 0.2%": {"edge": 0.002, "shifts": True},
+        "all gain 0.03%": {"drift": 0.0003},
+        "all lose 0.03%": {"drift": -0.0003},
+    }
+    for name, shape in synthetic.items():
+        yield Market(name, [strategies(seed, **shape) for seed in SEEDS])
+
+
+def _growth(paths: list[Floats]) -> float:
+    return float(np.mean([np.log(wealth[-1]) for wealth in paths]))
+
+
+def _cell(paths: list[Floats]) -> str:
+    return f"{_growth(paths):.2f} ({np.mean([insurance.drawdown(path) for path in paths]):.0%})"
+
+
+def _beside_the_peers(market: Market, fee: float) -> list[object]:
+    columns = []
+    for limit in LIMITS:
+        ratchet = limit == "max_drawdown"
+        own = [play(run, **{limit: LIMIT}, turnover_fee=fee).notes["wealth"] for run in market.runs]
+        for wealth in own:
+            assert (insurance.drawdown(wealth) if ratchet else 1 - wealth.min()) <= LIMIT
+        peer = [insurance.insured(run, run.min(), LIMIT, ratchet, fee) for run in market.runs]
+        columns += [own, peer]
+    for unfloored in (insurance.buy_and_hold, insurance.exponentiated_gradient):
+        columns.append([unfloored(run, fee) for run in market.runs])
+    return [market.name, *map(_cell, columns)]
+
+
+def _under_a_fee(market: Market) -> list[object]:
+    row: list[object] = [market.name]
+    for limit in LIMITS:
+        free, paid = (
+            [play(run, **{limit: LIMIT}, turnover_fee=fee) for run in market.runs]
+            for fee in (0, FEE)
+        )
+        before, after = (_growth([one.notes["wealth"] for one in runs]) for runs in (free, paid))
+        trading = np.mean([(one.fee > 0).mean() for one in paid])
+        row += [f"{after / before:.2f}" if before > 0 else "", f"{trading:.0%}"]
+    return row
+
+
+def recovery(crash: int, gain: float, seed: int = 0) -> tuple[float, float]:
+    """The rounds that the session, and TIPP, take to win back half the limit after a `crash`."""
+    rising = np.random.default_rng(seed).normal(gain, 0.01, (20_000, 1)).clip(-0.1, 0.1)
+    returns = np.vstack([np.full((crash, 1), -0.1), rising])
+    own = play(returns, payoff_range=(-0.1, 0.1), max_drawdown=LIMIT).notes["wealth"]
+    peer = insurance.insured(returns, -0.1, LIMIT, ratchet=True)
+    back = (np.flatnonzero(wealth[crash:] >= 1 - LIMIT / 2) for wealth in (own, peer))
+    ours, theirs = (float(rounds[0] + 1) if len(rounds) else np.inf for rounds in back)
+    return ours, theirs
+
+
+def _recoveries() -> Iterator[list[object]]:
+    for crash in (2, 3, 10, 100):
+        medians = (
+            np.median([recovery(crash, gain, seed) for seed in SEEDS], axis=0)
+            for gain in (0.002, 0.01)
+        )
+        yield [
+            crash,
+            *(f"{own:,.0f} ({peer:,.0f})".replace("inf", "never") for own, peer in medians),
+        ]
+
+
+def run(data: Path | None) -> None:
+    markets = list(_markets(data))
+    methods = ["`max_loss`", "CPPI", "`max_drawdown`", "TIPP", "buy and hold", "EG"]
+    for fee in (0, FEE):
+        title = f"Log growth (and worst drawdown), with a fee of {fee:.1%}"
+        show(title, ["market", *methods], (_beside_the_peers(one, fee) for one in markets))
+    headings = [heading for limit in LIMITS for heading in (f"`{limit}`", "rounds with a trade")]
+    show(
+        "Share of log growth kept under the fee", ["market", *headings], map(_under_a_fee, markets)
+    )
+    headings = ["worst rounds in a row", "then gaining 0.2%", "then gaining 1%"]
+    show("Rounds to win back half of max_drawdown (and TIPP's)", headings, _recoveries())
