@@ -49,6 +49,7 @@ def funds(draw):
 @given(funds(), st.sampled_from(ABC), st.integers(0, 2**32))
 def test_an_adversary_that_lures_and_strikes_crosses_neither(chosen, bait, seed):
     fund, rng, (low, high) = Fund(**chosen), random.Random(seed), chosen["payoff_range"]
+    fresh = Fund(**chosen).session
     lure = dict.fromkeys(ABC, max(low, -0.5)) | {bait: high}
     fund.session.play([Round(payoffs=lure)] * rng.choice([1, 60]), warm_start=True)
     for move in (move for _ in range(6) for move in [rng.choice("wwbrcl")] * rng.randint(1, 8)):
@@ -63,7 +64,7 @@ def test_an_adversary_that_lures_and_strikes_crosses_neither(chosen, bait, seed)
             returns = {name: rng.uniform(low, high) for name in ABC}
         else:
             returns = dict.fromkeys(ABC, high) | corner(fund, answer, max if move == "b" else min)
-        integrity.restore(Fund(**chosen).session, fund.session.state, [answer["record"]])
+        integrity.restore(fresh, fund.session.state, [answer["record"]])
         fund.report(answer, {name: returns[name] for name in answer["weights"].keys() - {"cash"}})
         assert fund.within_limits
         if not fund.own.wealth * fund.base.wealth:

@@ -11,6 +11,7 @@ import numpy as np
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.portfolio.settings import PortfolioSettings
 from hedgerow.learning.jit import Flags, Floats
+from hedgerow.learning.portfolio import leader
 from hedgerow.sessions.fields import unknown_expert
 from hedgerow.sessions.messages import Report
 from hedgerow.sessions.roster import CASH, RosterSession
@@ -68,7 +69,7 @@ class Listings(RosterSession[PortfolioSettings]):
     def _let_go(self, place: int) -> None:
         self.state.arrays["assets"]["delisted"][place] = True
         self.state.arrays["experts"]["prior"][place] = 0.0
-        self.state.arrays["odds"][place] = 0.0
+        leader.forget(self.state.arrays["odds"], place)
         self._assemble()
         self._drop_sold()
 

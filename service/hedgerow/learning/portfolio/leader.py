@@ -34,6 +34,12 @@ def first_odds(assets: int, has_cash: bool) -> Floats:
     return odds
 
 
+def forget(odds: Floats, row: int) -> None:
+    """An asset is gone. The chance that it had the edge is now that of there being none."""
+    odds[:-2] /= 1 + odds[row].sum()
+    odds[row] = 0.0
+
+
 @inner
 def _total(odds: Floats, row: int) -> float:
     total = 0.0
@@ -51,16 +57,17 @@ def _claim(odds: Floats, row: int) -> float:
 @inner
 def weigh(fund: Fund, awake: Flags) -> float:
     """Write the leader's weights to `fund.lead`. Returns the trust in them, from 0 to 1."""
-    first, count, claims = fund.terms[0].cash + 1, 0, 0.0
+    first, count, claims, none = fund.terms[0].cash + 1, 0, 0.0, 1.0
     for i in range(len(awake)):
         fund.lead[i] = _claim(fund.odds, i) if awake[i] else 0.0
         claims += fund.lead[i]
+        none += 0.0 if awake[i] else _claim(fund.odds, i)  # an edge that is away is no edge
         count += awake[i] and i >= first
-    on_all = 1 / (1 + _claim(fund.odds, OVER_THE_REST))
+    on_all = none / (1 + _claim(fund.odds, OVER_THE_REST))
     for i in range(first, len(awake)):
         if awake[i]:
             fund.lead[i] = (fund.lead[i] + on_all / count) / (claims + on_all)
-    return (claims + on_all) / (claims + 1) / (1 + _claim(fund.odds, OVER_THE_LEADER))
+    return (claims + on_all) / (claims + none) / (1 + _claim(fund.odds, OVER_THE_LEADER))
 
 
 @inner
