@@ -174,7 +174,7 @@ def test_mape_is_not_told_where_an_outcome_is_0():
 
 @pytest.mark.parametrize("quirk", ["", "\n", "# a remark, 1, 2, 3\n", ",,,\n", ",a,b,c\n"])
 def test_a_long_file_reads_the_same_whichever_parser_meets_each_piece(
-    status, cli, monkeypatch, quirk
+    status, cli, monkeypatch, tmp_path, quirk
 ):
     monkeypatch.setattr(delimited, "CHARACTERS_AT_ONCE", 3000)
     monkeypatch.setattr(spool, "BYTES_AT_ONCE", 1000)
@@ -182,5 +182,7 @@ def test_a_long_file_reads_the_same_whichever_parser_meets_each_piece(
     lines[400] += quirk
     clean = backtest(PRICES, prices=True, sweep=[1, 2])
     assert status("".join(lines), *flags) == clean.status | {"sweep": clean.sweep}
+    cli("".join(lines), *flags, "--decisions", tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv")["round"].tolist() == [*DAYS[1:].strftime("%F")]
     lines[600] = lines[600].replace(",", ",x", 1)
     assert f"row {601 + bool(quirk)}, column 'a'" in cli("".join(lines), *flags).stderr

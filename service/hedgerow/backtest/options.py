@@ -39,7 +39,6 @@ class Options:
     sheet: str | None = None
 
     from_python: bool = False
-    shows_labels: bool = False  # as they were written, so a long table's must stay in memory
 
     @property
     def kind(self) -> str | None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from hedgerow.sessions import views
 from hedgerow.sessions.state import Played
 
 MOST_THREADS = 8
+FEW_ROUNDS = 1000  # for which a thread is not worth starting
 
 
 @dataclass(frozen=True)
@@ -87,21 +87,32 @@ class Replay:
         """The engine lets other threads run. So each session has one, and meanwhile this thread
         scores the block before and fetches the next.
         """
-        sessions = [self.session, *(one for one in self._swept if one is not self.session)]
-        blocks = self.reading.blocks(self.session.cells)
-        first = next(blocks)
-        if len(first.values) == len(self.reading) < 1000:
-            results = [self._step(session, first) for session in sessions]
-            yield results[0]
+        others = [session for session in self._swept if session is not self.session]
+        blocks = self.reading.blocks(self.session.cells * (2 if others else 1))
+        block: Block | None = next(blocks)
+        if block and len(block.values) == len(self.reading) < FEW_ROUNDS:
+            for session in others:
+                self._step(session, block)
+            yield self._step(self.session, block)
             return
-        with ThreadPoolExecutor(min(len(sessions), MOST_THREADS)) as pool:
-            running = [pool.submit(self._step, session, first) for session in sessions]
-            for block in chain(blocks, [None]):
-                done, *_ = [future.result() for future in running]
-                running = [pool.submit(self._step, one, block) for one in sessions if block]
-                yield done
 
-    def _step(self, session: AnySession, block: Any) -> tuple[Block, Rounds, Played]:
+        def step_unseen(session: AnySession, block: Block) -> None:
+            self._step(session, block)
+
+        done = None
+        with ThreadPoolExecutor(min(1 + len(others), MOST_THREADS)) as pool:
+            while block is not None:
+                own = pool.submit(self._step, self.session, block)
+                rest = [pool.submit(step_unseen, session, block) for session in others]
+                if done:
+                    yield done
+                block, done = next(blocks, None), own.result()
+                for future in rest:
+                    future.result()
+        if done:
+            yield done
+
+    def _step(self, session: AnySession, block: Block) -> tuple[Block, Rounds, Played]:
         rounds = self.reading.rounds(session, block)
         return block, rounds, session.replay(*rounds)
 

@@ -1,10 +1,13 @@
 """`hedgerow backtest`."""
 
+import atexit
+import gc
 import json
 import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,6 +54,18 @@ class _Progress:
             self.show(run.rounds, f"Playing: {done / run.rounds:.0%} of {run.rounds:,} rounds")
             done += len(stretch.advantage)
             yield stretch
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """Imports make many objects and no garbage. Searching them takes a fifth of a short run."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def limit_and_values(text: str) -> tuple[list[float], str | None]:
@@ -105,6 +120,7 @@ def backtest(
     a row for each date and name, or forecasts beside their outcome. Several files are joined by
     date.
     """
+    click.get_current_context().with_resource(_few_collections())
     from hedgerow.backtest.options import Account, Options
     from hedgerow.backtest.replay import Sweep
 
@@ -112,7 +128,7 @@ def backtest(
     if len(set(paths)) < len(paths):
         raise click.UsageError("each FILE, --report and --decisions must be different files")
     settings = {name: value for name in SETTINGS if (value := flags.pop(name)) is not None}
-    options, account = Options(settings, **flags, shows_labels=bool(decisions)), Account()
+    options, account = Options(settings, **flags), Account()
     try:
         with plain_errors():
             status, read, result = _play(

@@ -50,7 +50,9 @@ class Reading(ABC):
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
-        low, high = math.inf, -math.inf
+        table, low, high = self.table, math.inf, -math.inf
+        if self._prices is None and table.is_as_read:
+            return table.spool.low, table.spool.high
         for block in self.blocks():
             low = np.fmin.reduce(block.values, axis=None, initial=low)
             high = np.fmax.reduce(block.values, axis=None, initial=high)

@@ -38,9 +38,7 @@ class Payoffs(Reading):
             if options.units != "payoffs":
                 self._refuse_ruin_and_more()
             return options.units != "payoffs"
-        if doubts.are_returns(first, self.table.spool.low, self.table.spool.high) or (
-            self.table.absent and doubts.are_returns(first, *self.extremes)
-        ):
+        if doubts.are_returns(first, *self.extremes):
             cause = "The payoffs look like simple returns, so they were compounded too"
             account.note(f"{cause}; if they are not, pass {options.mend(units='payoffs')}.")
             return True

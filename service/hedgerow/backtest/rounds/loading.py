@@ -1,6 +1,6 @@
 """Reading a table's rounds, as its plan says."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,13 +23,7 @@ class Loaded:
 
 
 def load(plan: Plan) -> Loaded:
-    series = _series(plan)
-    if not plan.options.shows_labels:
-        series = {
-            name: replace(table, labels=replace(table.labels, cells=[]))
-            for name, table in series.items()
-        }
-    return Loaded(series, plan.are_prices, plan.grid.is_bare)
+    return Loaded(_series(plan), plan.are_prices, plan.grid.is_bare)
 
 
 def _series(plan: Plan) -> dict[str, Table]:

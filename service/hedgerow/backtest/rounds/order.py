@@ -10,6 +10,7 @@ from hedgerow.backtest.shapes import keys
 from hedgerow.backtest.shapes.plan import Plan
 from hedgerow.backtest.tables import arrow, dates
 from hedgerow.backtest.tables.dates import Timeline
+from hedgerow.backtest.tables.spool import Texts
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats
 
@@ -17,7 +18,8 @@ from hedgerow.learning.jit import Flags, Floats
 def _as_written(plan: Plan) -> Labels:
     grid, columns = plan.grid, [column for column in (plan.label, plan.clock) if column]
     name = (plan.label.name if plan.label else "") or "round"
-    return Labels(name, np.arange(len(grid.rows), dtype=np.int32), grid.cells(*columns), grid.rows)
+    cells = [Texts(one, grid.in_memory) for one in grid.cells(*columns)]
+    return Labels(name, np.arange(len(grid.rows), dtype=np.int32), cells, grid.rows)
 
 
 def _timeline(plan: Plan) -> Timeline | None:
@@ -136,7 +138,7 @@ def of_several(plan: Plan) -> Labels:
     labels, line, stated = _as_written(plan), _timeline(plan), plan.options.row_order
     direction = -1 if stated == "newest-first" else 1
     if line is None:
-        places = arrow.encode(labels.cells[0])[0] if labels.cells else labels.rows
+        places = keys.codes(plan.grid, [plan.label]) if plan.label else labels.rows
         if not stated:
             plan.account.note("No column has dates, so the top row is taken as the oldest.")
         return replace(labels, moments=direction * places.astype(float))

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from hedgerow.backtest.tables import dates
-from hedgerow.backtest.tables.arrow import Cells, Ints
+from hedgerow.backtest.tables.arrow import Ints
 from hedgerow.backtest.tables.cells import CELLS_AT_ONCE, as_text
-from hedgerow.backtest.tables.spool import Spool
+from hedgerow.backtest.tables.spool import Spool, Texts
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions.fields import LARGEST
@@ -21,7 +21,7 @@ class Labels:
 
     name: str
     rows: Ints  # each round's row of the source, by which the other arrays go
-    cells: list[Cells] = field(default_factory=list)  # as they were written
+    cells: list[Texts] = field(default_factory=list)  # as they were written
     lines: Ints | None = None  # the rows' numbers, if a round is one row
     moments: Floats | None = None  # seconds since 1970 if `dated`, and else a count
     dated: bool = False
@@ -39,11 +39,7 @@ class Labels:
             if self.moments is None:
                 return [str(start + place + 1) for place in range(len(rows))]
             return list(map(dates.spelt if self.dated else as_text, self.moments[rows].tolist()))
-        parts = (
-            [cells[int(rows[0])].as_py()] if len(rows) == 1 else cells.take(rows).to_pylist()
-            for cells in self.cells
-        )
-        return [" ".join(map(as_text, cells)) for cells in zip(*parts, strict=True)]
+        return list(map(" ".join, zip(*(cells.take(rows) for cells in self.cells), strict=True)))
 
     def text(self, index: int) -> str:
         return self.texts(index, index + 1)[0]
@@ -77,6 +73,16 @@ class Table:
     @property
     def has_gaps(self) -> bool:
         return self.spool.has_gaps or bool(self.absent)
+
+    @property
+    def is_as_read(self) -> bool:
+        """Whether its values are just the spool's, and all are fit to play."""
+        is_whole = len(self) == len(self.spool) and (self.divisor, self.offset) == (1, 0)
+        return (
+            is_whole
+            and not self.absent
+            and -LARGEST <= self.spool.low <= self.spool.high <= LARGEST
+        )
 
     def values(self, rounds: Ints | slice) -> Floats:
         values = self.spool.take(self.rows[rounds])

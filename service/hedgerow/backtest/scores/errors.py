@@ -13,7 +13,8 @@ from hedgerow.kinds import AnySession
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions.state import Played
 
-FITTED_ROUNDS, FITTED_CELLS = 20_000, 300_000  # the most that a linear programme is given
+# A linear programme is given the whole of a table up to this size, and else a sample.
+FITTED_ROUNDS, FITTED_CELLS, SAMPLED_ROUNDS = 20_000, 300_000, 2000
 
 ROUNDS, SQUARES, ABSOLUTE, SIGNED, RELATIVE, ZEROS = range(6)
 
@@ -94,7 +95,8 @@ class Errors(Score):
         )
         self._is_square = settings.loss == "square"
         self._products = np.zeros((len(names),) * 2 if self._is_square else 0)
-        self._stride = math.ceil(length / min(FITTED_ROUNDS, FITTED_CELLS / len(names)))
+        fitted = length if length <= FITTED_ROUNDS else SAMPLED_ROUNDS
+        self._stride = math.ceil(length / min(fitted, FITTED_CELLS / len(names)))
         self._sample: list[Floats] = []
         self._weights = np.zeros(len(names))
 

@@ -1,5 +1,6 @@
-"""Arrow's arrays as NumPy's. Arrow's own `to_numpy` would import pandas, if it is installed."""
+"""To and from Arrow's arrays. Its own `array` and `to_numpy` would import pandas."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def matrix(table: pa.Table) -> Floats:
 
 def encoded(cells: Cells) -> Cells:
     if pa.types.is_null(cells.type) or pa.types.is_nested(cells.type):
-        cells = pa.array(map(as_text, cells.to_pylist()), pa.string())
+        cells = of_texts(map(as_text, cells.to_pylist()))
     return cells.dictionary_encode(null_encoding="encode")
 
 
@@ -60,8 +61,20 @@ def encode(cells: Cells) -> tuple[Ints, list[str]]:
 
 def ranks(numbers: Ints) -> Ints:
     """Each one's place among the distinct, in order of appearance. Far lighter than a sort."""
-    cells = pa.Array.from_buffers(pa.int64(), len(numbers), [None, pa.py_buffer(numbers)])
-    return indices(encoded(cells))
+    return indices(encoded(of_integers(numbers)))
+
+
+def of_integers(numbers: Ints) -> Cells:
+    data = pa.py_buffer(np.ascontiguousarray(numbers, np.int64))
+    return pa.Array.from_buffers(pa.int64(), len(numbers), [None, data])
+
+
+def of_texts(texts: Iterable[str]) -> Cells:
+    parts = [text.encode(errors="replace") for text in texts]
+    ends = np.cumsum([0, *map(len, parts)], dtype=np.int32)
+    return pa.StringArray.from_buffers(
+        len(parts), pa.py_buffer(ends), pa.py_buffer(b"".join(parts))
+    )
 
 
 def indices(encoded: Cells) -> Ints:

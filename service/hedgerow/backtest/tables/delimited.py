@@ -43,7 +43,7 @@ class DelimitedGrid(RowGrid):
                 if (batch := self._plain(piece, line, values, others, decimal)) is None:
                     break
                 yield batch
-                line += piece.count("\n")
+                line += len(batch.rows) - 1 + piece.count("\n", len(piece.rstrip("\r\n")))
                 decimal = decimal or ("point" if (batch.values % 1 > 0).any() else None)
             else:
                 return

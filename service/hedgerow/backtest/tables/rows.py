@@ -6,10 +6,9 @@ from contextlib import suppress
 from itertools import dropwhile, islice
 
 import numpy as np
-import pyarrow as pa
 
 from hedgerow.backtest.options import Account, Options
-from hedgerow.backtest.tables import header, numbers
+from hedgerow.backtest.tables import arrow, header, numbers
 from hedgerow.backtest.tables.arrow import Ints
 from hedgerow.backtest.tables.cells import (
     CELLS_AT_ONCE,
@@ -71,7 +70,7 @@ class RowGrid(Grid):
             yield Batch(
                 found,
                 self._values(flat, found, values, decimal).reshape(len(block), len(values)),
-                [pa.array(column, pa.string()) for column in texts],
+                list(map(arrow.of_texts, texts)),
             )
 
     def _values(self, cells: list[Cell], rows: Ints, values: list[Column], decimal: str) -> Floats:

@@ -1,19 +1,24 @@
-"""Rows of floats. A long file's go to a temporary file, so that memory stays flat."""
+"""What has been read. A long file's goes to a temporary file, so that memory stays flat."""
 
 import math
+import mmap
 import tempfile
 import weakref
 from typing import IO
 
 import numpy as np
+import pyarrow as pa
 
-from hedgerow.backtest.tables.arrow import Ints
+from hedgerow.backtest.tables.arrow import Cells, Ints, of_integers
+from hedgerow.backtest.tables.cells import as_text
 from hedgerow.learning.jit import Floats
 
 BYTES_AT_ONCE = 1 << 21
 
 
 class Spool:
+    """Rows of floats."""
+
     def __init__(self, width: int, in_memory: bool = False) -> None:
         self.width, self.in_memory = width, in_memory
         # With these, a clean table need not be searched.
@@ -55,3 +60,24 @@ class Spool:
                 return np.asarray(mapped).take(rows - start, axis=0)
             values[here] = mapped[rows[here] - start]
         return values
+
+
+class Texts:
+    """A column of labels."""
+
+    def __init__(self, cells: Cells, in_memory: bool = False) -> None:
+        self._cells = cells
+        if not in_memory and cells.nbytes > BYTES_AT_ONCE:
+            self._cells, self._file = None, tempfile.TemporaryFile()  # noqa: SIM115
+            weakref.finalize(self, self._file.close)
+            batch = pa.record_batch([cells], names=[""])
+            with pa.ipc.new_stream(self._file, batch.schema) as writer:
+                writer.write_batch(batch)
+            self._file.flush()
+
+    def take(self, rows: Ints) -> list[str]:
+        cells = self._cells
+        if cells is None:
+            mapped = mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
+            cells = pa.ipc.open_stream(pa.py_buffer(mapped)).read_next_batch()[0]
+        return list(map(as_text, cells.take(of_integers(rows)).to_pylist()))
