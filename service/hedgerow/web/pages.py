@@ -9,7 +9,9 @@ from typing import Any
 
 
 def dashboard() -> str:
-    return _page("Hedgerow", ["session.js", "dashboard.js"], connect="'self'", data=None)
+    return _page(
+        "Hedgerow", ["session.js", "portfolio.js", "dashboard.js"], connect="'self'", data=None
+    )
 
 
 def report(data: dict[str, Any]) -> str:

@@ -87,15 +87,18 @@ function armPanels({ arms }) {
 function sessionView({ status, history, tree }) {
   const baseline = Object.keys(status.baseline), interval = status.advantage_interval;
   const against = baseline.length > 1 ? `a mix of ${baseline.length}` : baseline[0] ?? "the baseline sent with each decision";
+  const isPortfolio = status.kind === "portfolio";
   const reserve = status.settings.reserve === "measured" ? ", with a measured reserve" : "";
   return [
     el("p", {}, `Kind ${status.kind}, rule ${status.rule}, against ${against}${reserve}.`),
     status.advice ? el("p", { className: "warning" }, status.advice) : "",
     figures({
-      "Advantage": status.advantage,
-      "Its 95% interval": interval && interval.map(number).join(" to "),
-      "Lowest": status.lowest_advantage,
-      "Floor": status.floor,
+      ...isPortfolio ? portfolioFigures(status) : {
+        "Advantage": status.advantage,
+        "Its 95% interval": interval && interval.map(number).join(" to "),
+        "Lowest": status.lowest_advantage,
+        "Floor": status.floor,
+      },
       "Room left": status.room,
       "Rounds": status.rounds,
       "Open decisions": status.open_decisions,
@@ -107,7 +110,7 @@ function sessionView({ status, history, tree }) {
       "Unclipped advantage": status.clipped ? status.unclipped_advantage : null,
       "Whole bets earned": status.realised_advantage,
     }),
-    el("div", { className: "panels" }, advantageChart(history, status), weightsChart(history),
+    el("div", { className: "panels" }, (isPortfolio ? wealthChart : advantageChart)(history, status), weightsChart(history),
       ...status.arms ? armPanels(status) : [regretChart(status)]),
     el("div", { className: "panels" }, treeTable(tree)),
   ];
