@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-PARTS = ("gains", "forecasts", "bandits", "traffic", "pages", "limits", "speed")
+PARTS = ("gains", "forecasts", "portfolios", "bandits", "traffic", "pages", "limits", "speed")
 
 
 @click.command()
