@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass
 
 from starlette.exceptions import HTTPException
-from starlette.routing import Match, Router
-from starlette.types import Message, Receive, Scope, Send
+from starlette.routing import Match, Route, Router
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hedgerow import logs, metrics
 from hedgerow.api import problems
@@ -40,6 +40,8 @@ class Call:
 class Gate:
     def __init__(self, app: Router, config: Config, sessions: Sessions) -> None:
         self._app, self._access, self._sessions = app, Access(config), sessions
+        routes = (one for one in app.routes if isinstance(one, Route))
+        self._posts = [one for one in routes if one.methods == {"POST"}]
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -61,7 +63,7 @@ class Gate:
         refusal: RefusalError | None = None
         try:
             self._admit(scope, call)
-            await self._app(scope, receive, send_marked)
+            await self._route(scope)(scope, receive, send_marked)
         except HTTPException:
             refusal = self._no_route(scope)
         except RefusalError as error:
@@ -85,6 +87,15 @@ class Gate:
         # Routing sees the decoded path, where an id with a slash would name another route.
         if b"%2f" in scope["raw_path"].partition(b"/experts/")[0].lower():
             raise InvalidError("path", "an id cannot hold a slash")
+
+    def _route(self, scope: Scope) -> ASGIApp:
+        """The busiest routes are all POST, and are found here for less than the router takes."""
+        if scope["method"] == "POST":
+            for route in self._posts:
+                if match := route.path_regex.match(scope["path"]):
+                    scope["route"], scope["path_params"] = route, match.groupdict()
+                    return route.app
+        return self._app
 
     def _no_route(self, scope: Scope) -> RefusalError:
         near = (one for one in self._app.routes if one.matches(scope)[0] is Match.PARTIAL)

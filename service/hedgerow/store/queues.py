@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from hedgerow.errors import RefusalError, UnavailableError
 from hedgerow.store.keys import Address
+from hedgerow.store.nodes import cancel_all
 
 T = TypeVar("T")
 
@@ -38,17 +39,39 @@ class Request:
             self.answer.set_result(result)
 
 
+class Queue(deque[Request]):
+    """One session's requests, and what one batch leaves for the next."""
+
+    task: "asyncio.Task[None] | None" = None
+    unfinished = False  # whether there is work to do even with no request
+    contended = False  # whether other workers are writing to the session too
+    news: list[Any] | None = None  # the store's reply to an attempt that it turned down
+
+    def take(self) -> list[Request]:
+        if self and self[0].heavy:
+            return [self.popleft()]
+        batch: list[Request] = []
+        while self and not self[0].heavy and len(batch) < REQUESTS_AT_ONCE:
+            batch.append(self.popleft())
+        return batch
+
+    def fail(self, batch: list[Request], error: Exception) -> None:
+        self.unfinished = self.contended = False
+        if isinstance(error, UnavailableError):
+            # Those behind would only wait as long again, to fail in the same way.
+            batch = [*batch, *self]
+            self.clear()
+        for request in batch:
+            request.finish(error)
+
+
 class Queues(ABC):
     def __init__(self) -> None:
-        self._queues: dict[Address, deque[Request]] = {}
-        self._tasks: dict[Address, asyncio.Task[None]] = {}
+        self._queues: dict[Address, Queue] = {}
 
     @abstractmethod
-    async def _serve(self, address: Address, batch: list[Request], notes: set[str]) -> bool:
-        """Give each request its result. Returns whether there is work left even with no request.
-
-        `notes` last until the queue is empty.
-        """
+    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
+        """Give each request its result."""
 
     def submit(
         self,
@@ -57,47 +80,37 @@ class Queues(ABC):
         record: str | None = None,
         heavy: bool = False,
     ) -> "asyncio.Future[T]":
-        loop = asyncio.get_running_loop()
-        if address not in self._queues:
-            self._queues[address] = deque()
-            self._tasks[address] = loop.create_task(self._drain(address))
+        loop, queue = asyncio.get_running_loop(), self._queues.get(address)
+        if queue is None:
+            queue = self._queues[address] = Queue()
+            loop.call_soon(self._start, address, queue)
         answer: asyncio.Future[T] = loop.create_future()
-        self._queues[address].append(Request(apply, record, heavy, answer))
+        queue.append(Request(apply, record, heavy, answer))
         return answer
 
     async def close(self) -> None:
-        for task in self._tasks.values():
-            task.cancel()
-        await asyncio.gather(*self._tasks.values(), return_exceptions=True)
+        await cancel_all(queue.task for queue in self._queues.values() if queue.task)
 
-    async def _drain(self, address: Address) -> None:
-        queue, unfinished = self._queues[address], False
-        notes: set[str] = set()
-        while queue or unfinished:
-            batch = _take(queue)
+    def _start(self, address: Address, queue: Queue) -> None:
+        self._carry_on(address, queue)
+
+    def _carry_on(self, address: Address, queue: Queue) -> None:
+        if queue or queue.unfinished:
+            queue.task = asyncio.create_task(self._drain(address, queue))
+        else:
+            del self._queues[address]
+
+    async def _drain(self, address: Address, queue: Queue) -> None:
+        while queue or queue.unfinished:
+            batch, queue.unfinished = queue.take(), False
             try:
-                unfinished = await self._serve(address, batch, notes)
+                await self._serve(address, queue, batch)
             except Exception as error:
-                unfinished, notes = False, set()
-                if isinstance(error, UnavailableError):
-                    # Those behind would only wait as long again, to fail in the same way.
-                    batch += queue
-                    queue.clear()
-                for request in batch:
-                    request.finish(error)
+                queue.fail(batch, error)
             else:
                 for request in batch:
                     request.finish(request.result)
-        del self._queues[address], self._tasks[address]
-
-
-def _take(queue: deque[Request]) -> list[Request]:
-    if queue and queue[0].heavy:
-        return [queue.popleft()]
-    batch: list[Request] = []
-    while queue and not queue[0].heavy and len(batch) < REQUESTS_AT_ONCE:
-        batch.append(queue.popleft())
-    return batch
+        del self._queues[address]
 
 
 def busy() -> UnavailableError:

@@ -23,7 +23,7 @@ from hedgerow.store.copies import (
     session_script,
 )
 from hedgerow.store.keys import Address, Keys
-from hedgerow.store.queues import Queues, Request
+from hedgerow.store.queues import Queue, Queues, Request
 from hedgerow.store.scripts import Scripts
 from hedgerow.store.sealing import damaged
 from hedgerow.store.transaction import expire
@@ -60,7 +60,7 @@ class Reader(Queues):
         self._cheap: LRUCache[Address, _View] = LRUCache(CACHE_BYTES, _View.footprint)
         self._costly: LRUCache[Address, _View] = LRUCache(4 * CACHE_BYTES, _View.footprint)
 
-    async def _serve(self, address: Address, batch: list[Request], notes: set[str]) -> bool:
+    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
         known = self._costly.pop(address, None) or self._cheap.pop(address, None)
         view = await self._catch_up(address, known or _View(Copy(NO_VERSION, None)))
         if (session := view.copy.session) is None:
@@ -72,7 +72,6 @@ class Reader(Queues):
                 request.run(session)
         with suppress(ValueError):  # too large to cache
             (self._costly if view.expired > FEW else self._cheap)[address] = view
-        return False
 
     async def _catch_up(self, address: Address, view: _View) -> _View:
         """This ends even among writers, since each write expires a page for good."""

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import hiredis
@@ -12,7 +12,7 @@ from redis.exceptions import MovedError, NoScriptError, ReadOnlyError, RedisErro
 
 from hedgerow import metrics
 from hedgerow.config import StoreConfig
-from hedgerow.errors import UnavailableError
+from hedgerow.errors import RefusalError, UnavailableError
 from hedgerow.store import sealing, topology
 from hedgerow.store.causes import DeposedError, TooFewReplicasError, cause, diagnose
 from hedgerow.store.nodes import Topology
@@ -20,6 +20,7 @@ from hedgerow.store.nodes import Topology
 log = logging.getLogger(__name__)
 
 Command = tuple[Any, ...]
+Then = Callable[[Any], None]  # takes a reply or an error, and must not raise
 
 CROWD = 24  # calls
 ATTEMPTS = 4  # only for calls that the store has said it did not run
@@ -36,16 +37,19 @@ class _Lane:
 
     def __init__(self, client: Redis, config: StoreConfig, nodes: Topology) -> None:
         self._client, self._config, self._nodes = client, config, nodes
-        self._waiting: list[tuple[Command, asyncio.Future[Any]]] = []
+        self._waiting: list[tuple[Command, Then]] = []
         self._sender: asyncio.Task[None] | None = None
 
     def send(self, *command: Any) -> "asyncio.Future[Any]":
         """The reply, or the error, comes as the future's result."""
         reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        self._waiting.append((command, reply))
+        self.post(command, lambda value: None if reply.done() else reply.set_result(value))
+        return reply
+
+    def post(self, command: Command, then: Then) -> None:
+        self._waiting.append((command, then))
         if self._sender is None or self._sender.done():
             self._sender = asyncio.create_task(self._send_all())
-        return reply
 
     async def _send_all(self) -> None:
         while self._waiting:
@@ -59,9 +63,8 @@ class _Lane:
                 # Those behind would only wait as long again, to fail in the same way.
                 calls, self._waiting = calls + self._waiting, []
                 replies = [error] * len(calls)
-            for (_, future), reply in zip(calls, replies, strict=True):
-                if not future.done():
-                    future.set_result(reply)
+            for (_, then), reply in zip(calls, replies, strict=True):
+                then(reply)
 
     async def _round_trip(self, commands: list[Command]) -> list[Any]:
         if wanted := self._config.min_replicas:
@@ -110,13 +113,34 @@ class Scripts:
     async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         """The script's reply. Any failure is a refusal that names its cause."""
         reply = await self.attempt(script, keys, *arguments)
-        if not isinstance(reply, Exception):
-            self._last_failure = ""
-            return reply
-        if isinstance(reply, ResponseError) and "WRONGTYPE" in cause(reply):
-            raise sealing.damaged("one of its keys has the wrong type")
-        raise UnavailableError(
-            f"{self.failed(reply)}. It did not confirm this request, "
+        if isinstance(reply, Exception):
+            raise self.refusal(reply)
+        self._last_failure = ""
+        return reply
+
+    def post(self, script: Script, keys: Sequence[str], argument: bytes, then: Then) -> None:
+        """One try with no task of its own, for a key whose primary is known.
+
+        `then` gets the reply, a refusal, or None if the store did not run the script.
+        """
+
+        def answered(reply: Any) -> None:
+            if not isinstance(reply, Exception):
+                self._last_failure = ""
+                then(reply)
+            else:
+                then(None if isinstance(reply, NoScriptError | MovedError) else self.refusal(reply))
+
+        if (client := self.topology.known_primary(keys[0])) is None:
+            then(None)
+        else:
+            self._lane(client).post(("EVALSHA", script.sha, len(keys), *keys, argument), answered)
+
+    def refusal(self, error: Exception) -> RefusalError:
+        if isinstance(error, ResponseError) and "WRONGTYPE" in cause(error):
+            return sealing.damaged("one of its keys has the wrong type")
+        return UnavailableError(
+            f"{self.failed(error)}. It did not confirm this request, "
             "so it may or may not have been applied; repeat it with the same id"
         )
 

@@ -7,7 +7,7 @@ from hedgerow.errors import RefusalError
 from hedgerow.store.copies import Size
 from hedgerow.store.scripts import Script, Scripts
 
-AT_ONCE = 64  # items, between which other requests get their turn
+AT_ONCE = 96  # items, between which other requests get their turn
 BYTES_AT_ONCE = 2 << 20
 
 _MEASURE = Script("""

@@ -45,6 +45,7 @@ class Transaction:
         self.copy, self._limits, self._now = copy, limits, now
         self._deadline = 0.0  # the last one given
         self.learned = self.replaced = False  # `learned` is any change but a plain decision
+        self.behind = False  # whether more decisions may be overdue than it has expired
         self.staged: Sequence[str] = ()
         self.opened: dict[str, Open] = {}
         self.closed: list[str] = []
@@ -89,14 +90,14 @@ class Transaction:
             copy.names = names
         return copy.register
 
-    def expire_overdue(self) -> bool:
-        """Apply the expiry rule to the earliest overdue decisions. True if there may be more."""
-        behind, self.copy.behind = self.copy.behind, False
-        for _ in range(EXPIRE_AT_ONCE):
-            earliest = next(iter(self.copy.open), None)
-            if earliest is None or not self._expire_if_overdue(earliest):
-                return behind and bool(self.closed)
-        return True
+    def expire_overdue(self) -> None:
+        """Apply the expiry rule to the earliest overdue decisions."""
+        copy = self.copy
+        while copy.open and len(self.closed) < EXPIRE_AT_ONCE:
+            if not self._expire_if_overdue(next(iter(copy.open))):
+                break
+        self.behind = len(self.closed) >= (1 if copy.behind else EXPIRE_AT_ONCE)
+        copy.behind = False
 
     def _expire_if_overdue(self, decision_id: str) -> bool:
         record = self.copy.open.get(decision_id)

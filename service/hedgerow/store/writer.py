@@ -18,7 +18,7 @@ from hedgerow.ids import unique_id
 from hedgerow.store import sync
 from hedgerow.store.copies import LARGE, NO_VERSION, Copy, Size, message
 from hedgerow.store.keys import Address, Keys
-from hedgerow.store.queues import Queues, Request, busy
+from hedgerow.store.queues import Queue, Queues, Request, busy
 from hedgerow.store.scripts import Scripts
 from hedgerow.store.transaction import Transaction
 
@@ -27,7 +27,6 @@ COPY_BYTES = CACHE_BYTES // 4  # past this, a copy forgets its earliest open dec
 ATTEMPTS = 16
 POLL_SECONDS = 0.001
 TURN_MS = 250  # the least that other workers wait for this one, once it is its turn
-CONTENDED = "contended"
 
 
 class Writer(Queues):
@@ -47,40 +46,75 @@ class Writer(Queues):
         copy = self._cache.get(address)
         return None if copy is None else copy.size
 
-    async def _serve(self, address: Address, batch: list[Request], notes: set[str]) -> bool:
-        """Apply a batch until the store accepts it. Returns whether more decisions are overdue."""
-        keys, heavy = self._keys.session(*address), bool(batch) and batch[0].heavy
-        ids = [request.record for request in batch if request.record]
-        query: sync.Call = {**self._terms, "now": time.time(), "ids": ids}
+    def _start(self, address: Address, queue: Queue) -> None:
+        """Most writes are light ones that their first attempt stores, and those need no task."""
+        copy = self._cache.get(address)
+        if copy is None or copy.size.core > LARGE or queue[0].heavy:
+            return self._carry_on(address, queue)
+        del self._cache[address]
+        batch = queue.take()
+        try:
+            transaction, packed = self._apply(copy, batch, self._query(batch))
+        except Exception as error:
+            queue.fail(batch, error)
+            return self._carry_on(address, queue)
+
+        def conclude(reply: list[Any] | Exception | None) -> None:
+            if isinstance(reply, Exception):
+                queue.fail(batch, reply)
+            elif reply is not None and self._is_stored(address, queue, transaction, reply):
+                for request in batch:
+                    request.finish(request.result)
+            else:
+                queue.extendleft(reversed(batch))
+                queue.news = reply
+            self._carry_on(address, queue)
+
+        return self._scripts.post(sync.SCRIPT, self._keys.session(*address), packed, conclude)
+
+    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
+        """Apply a batch until the store accepts it."""
+        keys, query = self._keys.session(*address), self._query(batch)
+        heavy, news, queue.news = bool(batch) and batch[0].heavy, queue.news, None
         # Out of the cache while it is being changed, so that any failure discards it.
-        copy, just_read = self._cache.pop(address, None), False
+        copy = await _copy_in(news, heavy) if news else self._cache.pop(address, None)
+        just_read = False
         for _ in range(ATTEMPTS):
             if copy is None:
-                copy, just_read = await self._read(keys, query, CONTENDED in notes, heavy), True
-            call = query.copy()
+                copy, just_read = await self._read(keys, query, queue.contended, heavy), True
             if heavy or copy.size.core > LARGE:
                 began = time.monotonic()
-                transaction, packed = await asyncio.to_thread(self._apply, copy, batch, call)
+                transaction, packed = await asyncio.to_thread(self._apply, copy, batch, {**query})
                 query["turn_ms"] = max(query["turn_ms"], int(4000 * (time.monotonic() - began)))
             else:
-                transaction, packed = self._apply(copy, batch, call)
-            if just_read and not transaction.changed and CONTENDED not in notes:
-                self._keep(address, copy)
-                return False
+                transaction, packed = self._apply(copy, batch, {**query})
+            if just_read and not transaction.changed and not queue.contended:
+                return self._keep(address, copy)
             reply = await self._scripts.run(sync.SCRIPT, [*keys, *transaction.staged], packed)
-            if reply[0] == sync.STORED:
-                self._count(transaction)
-                if reply[1]:  # others are waiting, so the copy is about to be out of date
-                    notes.add(CONTENDED)
-                else:
-                    notes.discard(CONTENDED)
-                    self._keep(address, copy)
-                return bool(call["behind"])
-            if transaction.changed:
-                notes.add(CONTENDED)
-                metrics.STALE_WRITES.inc()
+            if self._is_stored(address, queue, transaction, reply):
+                return None
             copy, just_read = await _copy_in(reply, heavy), True
         raise busy()
+
+    def _query(self, batch: list[Request]) -> sync.Call:
+        """What stays the same over a batch's attempts."""
+        ids = [request.record for request in batch if request.record]
+        return {**self._terms, "now": time.time(), "ids": ids}
+
+    def _is_stored(
+        self, address: Address, queue: Queue, transaction: Transaction, reply: list[Any]
+    ) -> bool:
+        """Act on the store's verdict."""
+        if reply[0] != sync.STORED:
+            if transaction.changed:
+                queue.contended = True
+                metrics.STALE_WRITES.inc()
+            return False
+        self._count(transaction)
+        queue.contended, queue.unfinished = bool(reply[1]), transaction.behind
+        if not queue.contended:  # or the copy is about to be out of date
+            self._keep(address, transaction.copy)
+        return True
 
     async def _read(self, keys: list[str], query: sync.Call, in_turn: bool, heavy: bool) -> Copy:
         call = message(query | {"version": NO_VERSION, "queue": in_turn})
@@ -97,7 +131,9 @@ class Writer(Queues):
     ) -> tuple[Transaction, bytes]:
         sync.assume(call, copy)
         transaction = Transaction(copy, self._limits, call["now"])
-        call["behind"] = transaction.expire_overdue()
+        transaction.expire_overdue()
+        if transaction.behind:
+            call["behind"] = True
         for request in batch:
             request.run(transaction)
         if transaction.changed:
