@@ -106,9 +106,11 @@ def recovery(crash: int, gain: float, seed: int = 0) -> tuple[float, float]:
     """The rounds that the session, and TIPP, take to win back half the limit after a `crash`."""
     rising = np.random.default_rng(seed).normal(gain, 0.01, (20_000, 1)).clip(-0.1, 0.1)
     returns = np.vstack([np.full((crash, 1), -0.1), rising])
-    own = play(returns, payoff_range=(-0.1, 0.1), max_drawdown=LIMIT).notes["wealth"]
-    peer = insurance.insured(returns, -0.1, LIMIT, ratchet=True)
-    back = (np.flatnonzero(wealth[crash:] >= 1 - LIMIT / 2) for wealth in (own, peer))
+    own = play(returns, payoff_range=(-0.1, 0.1), max_drawdown=LIMIT, turnover_fee=FEE)
+    peer = insurance.insured(returns, -0.1, LIMIT, ratchet=True, fee=FEE)
+    back = (
+        np.flatnonzero(wealth[crash:] >= 1 - LIMIT / 2) for wealth in (own.notes["wealth"], peer)
+    )
     ours, theirs = (float(rounds[0] + 1) if len(rounds) else np.inf for rounds in back)
     return ours, theirs
 
@@ -136,4 +138,4 @@ def run(data: Path | None) -> None:
         "Share of log growth kept under the fee", ["market", *headings], map(_under_a_fee, markets)
     )
     headings = ["worst rounds in a row", "then gaining 0.2%", "then gaining 1%"]
-    show("Rounds to win back half of max_drawdown (and TIPP's)", headings, _recoveries())
+    show("Rounds to win back half the limit under the fee (and TIPP's)", headings, _recoveries())

@@ -2,13 +2,14 @@
 
 import json
 import math
+import random
 
 import numpy as np
 import pytest
 
 from hedgerow.errors import ConflictError, InvalidError
-from hedgerow.sessions import integrity
-from hedgerow.sessions.messages import Report, Round
+from hedgerow.sessions import integrity, views
+from hedgerow.sessions.messages import Offer, Report, Round
 from tests.portfolio.books import Fund, shares
 
 FLAT = {"a": 0, "b": 0}
@@ -197,6 +198,36 @@ def test_assets_that_come_and_go_leave_nothing_behind():
         one.report(answer, dict.fromkeys(answer["weights"].keys() - {"cash"}, 0.01))
     assert len(one.session.state.names) <= 6
     assert agrees(one)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_whatever_happens_the_weights_are_valid_and_the_state_imports(seed):
+    rng, names = random.Random(seed), list("abcd")
+    one = fund(
+        experts=names,
+        baseline=rng.choice(["cash", "a", "uniform", {"cash": 0.4, "a": 0.3, "b": 0.3}]),
+        payoff_range=rng.choice([(-0.25, 0.25), (-1, 1e30), (0.01, 0.02)]),
+        turnover_fee=rng.choice([0, 0.001, 0.2]),
+        wait=1,
+    )
+    session, wild = one.session, rng.choice([[0.3], [-0.5, 3], [-1, 1e30]])
+    for _ in range(40):
+        trading = [name for name in session.experts if name == "a" or rng.random() < 0.8]
+        decision = session.decide(Offer(available=trading))
+        answer = session.answer(decision)
+        assert min(answer["weights"].values()) >= 0
+        assert sum(answer["weights"].values()) == pytest.approx(1, abs=1e-12)
+        assert not any(answer["trades"][name] for name in set(session.experts) - set(trading))
+        if rng.random() < 0.3:
+            rng.choice([session.add, session.retire])(rng.choice("bcde"))
+        assert reopens(one, {"record": decision})
+        if rng.random() < 0.2:
+            rng.choice([session.cancel, session.expire])(decision)
+        else:
+            moves = [*wild, *[-0.02, 0, 0.03] * 15]
+            payoffs = {name: rng.choice(moves) for name in answer["trades"]}
+            session.report(decision, Report(payoffs=payoffs))
+        assert json.dumps([answer, one.status, views.tree(session)], allow_nan=False)
 
 
 def test_a_warm_start_teaches_the_leader_and_moves_no_money():

@@ -7,25 +7,27 @@ from hedgerow.learning.portfolio.fund import OWN, Fund
 WIDTH = 1.5
 WIDEST = 0.5
 AT_A_CORNER = 0.25  # the band's size when one asset has everything
+DUST = 0.5  # and when next to nothing is wanted, as a share of what the equity could back
 SMALL = 0.4  # of the mean trade
 MEMORY = 1000  # rounds
 LEAST_NET_FEE = 1e-3  # of the fee
 
 
 @inner
-def within(fund: Fund, base: Floats, stake: float) -> bool:
+def within(fund: Fund, base: Floats, equity: float) -> bool:
     """Whether the holdings are near enough to the tree's weights to leave alone.
 
     The best band grows with the cube root of a proportional fee, and with w(1 − w) (Janeček and
-    Shreve 2004). It also shrinks with the stake, so that a small cushion is still put to work.
+    Shreve 2004). It also shrinks with the equity, so that a little of it is still put to work.
     """
     terms, wanted = fund.terms[0], fund.wanted
     invested = mixed = 0.0
     for i in range(terms.cash + 1, len(wanted)):
         invested += wanted[i]
         mixed += wanted[i] * (1 - wanted[i])
-    affordable = min(invested, 2 * stake / (terms.high - terms.low))
-    size = min(max(distance(terms, wanted, base), affordable), AT_A_CORNER + mixed)
+    affordable = 2 * equity / (terms.high - terms.low)
+    size = max(distance(terms, wanted, base), min(invested, affordable), DUST * affordable)
+    size = min(size, AT_A_CORNER + mixed)
     width: float = min(WIDEST, WIDTH * _net_fee(fund) ** (1 / 3))
     return distance(terms, wanted, fund.held[OWN]) <= width * size
 

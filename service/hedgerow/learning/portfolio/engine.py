@@ -26,7 +26,8 @@ def decide(
     _rebalance(fund, awake, places[BASE], BASE)
     _take_stock(fund, places[BASE])
     _rebalance(fund, awake, fund.anchor, OWN)
-    share = _choose(fund, awake, places, tree.propose(fund, awake, places[BASE]))
+    tree.propose(fund, awake, places[BASE])
+    share = _choose(fund, awake, places)
     worst = worst_case(fund, awake, places)
     for i in range(len(awake)):
         trades[i] = places[OWN, i] - fund.held[OWN, i]
@@ -68,14 +69,15 @@ def _take_stock(fund: Fund, base: Floats) -> None:
 
 
 @inner
-def _choose(fund: Fund, awake: Flags, places: Floats, stake: float) -> float:
+def _choose(fund: Fund, awake: Flags, places: Floats) -> float:
     """Write the cheapest weights near the tree's that the guard lets through."""
     terms, weights = fund.terms[0], places[OWN]
-    if account.equity(terms, fund.account[0], fund.ledger[0]) == 0.0:
+    equity = account.equity(terms, fund.account[0], fund.ledger[0])
+    if equity == 0.0:
         _go(fund, weights, 0.0)
         return 0.0
     if terms.fee > 0.0:
-        may_stay = band.within(fund, places[BASE], stake)
+        may_stay = band.within(fund, places[BASE], equity)
         for i in range(len(weights)):
             weights[i] = fund.held[OWN, i]
             may_stay &= weights[i] == 0.0 or not fund.assets[i].delisted

@@ -31,8 +31,8 @@ def build(equity: float) -> Chain:
 
 
 @inner
-def propose(fund: Fund, awake: Flags, base: Floats) -> float:
-    """Set the gates, and write the tree's weights to `fund.wanted`. Returns its stake."""
+def propose(fund: Fund, awake: Flags, base: Floats) -> None:
+    """Set the gates, and write the tree's weights to `fund.wanted`."""
     terms, lead, anchor = fund.terms[0], fund.lead, fund.anchor
     trust, free = leader.weigh(fund, awake), 0.0
     for i in range(len(awake)):
@@ -63,7 +63,6 @@ def propose(fund: Fund, awake: Flags, base: Floats) -> float:
     for i in range(len(awake)):
         weight = anchor[i] + moved * (fund.wanted[i] - anchor[i])
         fund.wanted[i] = min(max(weight, 0.0), 1.0)
-    return stake
 
 
 @inner
