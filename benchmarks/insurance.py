@@ -29,7 +29,7 @@ def insured(returns: Floats, low: float, limit: float, ratchet: bool, fee: float
         nonlocal peak
         peak = max(peak, wealth) if ratchet else 1.0
         cushion = max(0.0, 1 - (1 - limit) * peak / wealth)
-        return mix * min(1.0, STAKE / -low * cushion)
+        return np.asarray(mix * min(1.0, STAKE / -low * cushion))
 
     return _trade(returns, fee, choose)
 

@@ -140,3 +140,13 @@ def test_clipping_is_counted_and_shown():
     status, moved = local.status, answer["weights"]["b"]
     assert (status["clipped"], status["advantage"]) == (1, pytest.approx(-moved))
     assert status["unclipped_advantage"] == pytest.approx(-10 * moved)
+
+
+def test_status_says_why_the_guard_holds_a_session_back():
+    local = Local(kind="experts", experts=["a", "b"], baseline="a", payoff_range=[0, 1], max_loss=1)
+    assert "advice" not in local.status
+    answers = [local.decide() for _ in range(20)]
+    assert "Open decisions reserve" in local.status["advice"]
+    for answer in answers:
+        local.session.cancel(answer["record"])
+    assert "advice" not in local.status

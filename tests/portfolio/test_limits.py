@@ -111,6 +111,25 @@ def test_the_guard_alone_keeps_the_limit_when_the_tree_asks_for_too_much(baselin
     assert fund.worst_drawdown > 0.099
 
 
+@pytest.mark.parametrize("baseline", BASELINES[:2])
+@pytest.mark.parametrize("high", [0.01, 5])
+def test_the_fee_for_getting_out_is_kept_back_even_at_a_new_peak(baseline, high):
+    """Here a sale costs more than a fall does, and a rise can make a small holding a large one."""
+    fund = Fund(
+        experts=ABC,
+        baseline=baseline,
+        payoff_range=(-0.01, high),
+        turnover_fee=0.1,
+        max_drawdown=0.02,
+    )
+    for t in range(40):
+        fund.session.state.arrays["cushions"]["cushion"] = 1
+        answer = fund.decide()
+        fund.report(answer, corner(fund, answer, max if t < 3 else min))
+        assert fund.within_limits
+    assert fund.worst_drawdown > 0.005
+
+
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_at_risk_is_the_loss_at_the_worst_corner(baseline):
     fund = Fund(
