@@ -51,10 +51,19 @@ def strategies(seed: int, edge: float = 0.0, shifts: bool = False, drift: float 
     return np.random.default_rng(seed).normal(means, 0.01).clip(-0.05, 0.05)
 
 
+def _part(returns: Floats, seed: int) -> Floats:
+    """Half of the rounds, in one stretch, and 8 to 24 of the assets."""
+    rng, rounds = np.random.default_rng(seed), len(returns) // 2
+    assets = rng.choice(returns.shape[1], rng.integers(8, 25), replace=False)
+    return returns[rng.integers(rounds) :][:rounds, assets]
+
+
 def _markets(data: Path | None) -> Iterator[Market]:
     if data:
         real = {name: load(data / file)[1] for name, file in FILES.items()}
         yield from (Market(name, [returns]) for name, returns in real.items())
+        for name in ("nyse_o", "french_49"):
+            yield Market(f"{name}, parts", [_part(real[name], seed) for seed in range(20)])
         yield Market("nyse_o, backwards", [1 / (1 + real["nyse_o"][::-1]) - 1])
     synthetic: dict[str, dict[str, Any]] = {
         "a steady edge of 0.1%": {"edge": 0.001},

@@ -80,7 +80,7 @@ def check_risk(fund: Fund, awake: Flags, places: Floats) -> None:
     require(committed[places.any(axis=0)].all(), field, "the assets do not know of it")
     forced = (places[0] == places[1]).all() or places[:, ~awake].any()
     engine.worst_case(fund, awake, places)  # takes stock
-    require(forced or account.fits(fund, awake, places), field, "it could cross a limit")
+    require(account.fits(fund, awake, places) or forced, field, "it could cross a limit")
 
 
 def _sums_to_one(weights: Floats) -> bool:

@@ -23,6 +23,7 @@ FIRST_ODDS = np.array([0.4, 0.6, 0.3, 0.02])  # shared among the assets
 BEGINS = np.array([7e-4, 7e-4, 3e-4, 2e-5]) * SIZES**2
 ENDS = 0.05 * SIZES**2
 PASSES_ON = 0.97
+DOUBT = 2.0  # real returns have fatter tails than the filter expects, and so more false alarms
 MEMORY = 100  # rounds, for the deviations
 OVER_THE_REST, OVER_THE_LEADER = -2, -1
 
@@ -51,7 +52,7 @@ def _total(odds: Floats, row: int) -> float:
 @inner
 def _claim(odds: Floats, row: int) -> float:
     """Squared odds ignore what chance throws up, and commit to what is clear, as Kelly would."""
-    return _total(odds, row) ** 2
+    return _total(odds, row) ** 2 / DOUBT
 
 
 @inner

@@ -17,8 +17,8 @@ from hedgerow.learning.portfolio.exposure import distance, exposure
 from hedgerow.learning.portfolio.fund import Fund
 
 RATES = (0.1, 0.35, 0.95)
-SHARES = np.array([0.04, 0.08, 0.88])
-KEPT_BACK = 0.05  # of the equity at each peak: the allowances that a recovery starts from
+SHARES = np.array([0.02, 0.05, 0.93])
+KEPT_BACK = 0.04  # of the equity at each peak: the allowances that a recovery starts from
 LEAST_SHARE = 0.25  # of its first share, which a node has again at each peak
 LARGEST_EDGE = 1e30  # over a baseline that is all but wiped out
 
