@@ -1,9 +1,12 @@
 """Reports that never come."""
 
+import random
 import time
 
+import numpy as np
 import pytest
 
+from hedgerow.sessions.history import History
 from tests.support.api import EVERY_KIND, Remote, ok, refused
 
 
@@ -64,3 +67,33 @@ def test_a_decision_after_the_wait_has_the_room_back(http):
     outlive(last)
     assert last["guard_held"]
     assert not ok(session.decide())["guard_held"]
+
+
+def test_history_dates_a_report_when_it_came_and_an_expiry_at_its_deadline(http):
+    began, session = time.time(), Remote.create(http, EVERY_KIND["bandit"], wait=0.5)
+    ok(session.decide("reported"))
+    before = time.time()
+    ok(session.report("reported", {"reward": 1}))
+    after = time.time()
+    outlive(silent := ok(session.decide()))
+    history = session.get("/history")
+    created, reported, expired = (point["time"] for point in history["points"])
+    assert began <= created <= before <= reported <= after
+    assert history["weight_times"] == [reported, expired] == [reported, silent["expires_at"]]
+    ok(session.decide())  # which stores the expiry
+    assert session.get("/history") == history
+
+
+def test_thinned_times_never_run_backwards_and_stay_with_their_rounds():
+    history, rng, latest = History.empty(1), random.Random(0), {0: None}
+    round_, advantage = 0, 0.0
+    for step in range(1, 5000):
+        history.clock = 1000 + step + rng.uniform(-5, 5)  # as servers' clocks differ
+        round_, advantage = round_ + rng.choice([1, 1, 40]), advantage + rng.gauss()
+        latest[round_] = max(history.clock, history.latest)
+        history.add(round_, advantage, np.ones(1))
+    series = history.series(["a"], round_, advantage)
+    times = [point["time"] for point in series["points"]]
+    assert times == [latest[point["round"]] for point in series["points"]]
+    assert times[1:] == sorted(times[1:])
+    assert series["weight_times"] == [latest[end] for end in series["weight_rounds"]]

@@ -3,6 +3,7 @@
 import gzip
 import json
 import tarfile
+import time
 from pathlib import Path
 
 import pytest
@@ -65,12 +66,59 @@ def test_the_current_formats_have_fixtures():
     assert load(VERSIONS[-1] / "answers.json.gz").keys() == api.EVERY_KIND.keys()
 
 
+def fill(store, folder):
+    store.flushall()
+    for command in load(folder / "redis.json.gz"):
+        store.execute_command(*(part.encode("latin-1") for part in command))
+
+
 @each_version
 def test_redis_state(site, folder):
-    site.store.flushall()
-    for command in load(folder / "redis.json.gz"):
-        site.store.execute_command(*(part.encode("latin-1") for part in command))
+    fill(site.store, folder)
     check(site.two.http, folder, with_receipts=True)
+
+
+@each_version
+def test_redis_state_exported_by_this_release(site, folder):
+    fill(site.store, folder)
+    for name in load(folder / "answers.json.gz"):
+        saved = Remote(site.one.http, name).get("/snapshot")
+        assert (
+            site.store.hget(f"hedgerow:{{default:{name}}}:state", "format")
+            == folder.name[1:].encode()
+        )
+        ok(site.one.http.put(f"/v1/sessions/{name}/snapshot", json=saved))
+    check(site.two.http, folder, with_receipts=False)
+
+
+@each_version
+def test_older_records_in_a_session_that_has_moved_on(site, folder):
+    fill(site.store, folder)
+    for name in ("experts", "bandit"):
+        case = load(folder / "answers.json.gz")[name]
+        one, two = Remote(site.one.http, name), Remote(site.two.http, name)
+        ok(one.decide("newer"))
+        ok(one.http.put(f"{one.path}/experts/d"))
+        saved = two.get("/snapshot")
+        assert [decision["decision_id"] for decision in saved["open_decisions"]] == [
+            "open",
+            "newer",
+        ]
+        for path, body, answer in case["repeats"]:
+            assert ok(two.post(path, body)) == answer
+        path, body, answer = case["next"][0]
+        assert close(ok(two.post(path, body))["gain"], answer["gain"])
+        ok(one.http.put(f"{one.path}/snapshot", json=saved))
+
+
+def test_a_history_from_format_1_is_dated_from_its_next_report(site):
+    fill(site.store, VERSIONS[0])
+    session, began = Remote(site.one.http, "experts"), time.time()
+    ok(session.post(*load(VERSIONS[0] / "answers.json.gz")["experts"]["next"][0][:2]))
+    history = session.get("/history")
+    *older, newest = history["weight_times"]
+    assert (older, history["points"][0]["time"]) == ([None] * 31, None)
+    assert began <= newest == history["points"][-1]["time"] <= time.time()
 
 
 @each_version

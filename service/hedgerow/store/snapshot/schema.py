@@ -63,7 +63,9 @@ class SavedDecision(Input):
     request: Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
     answer: Map[str | Flag | Whole | Real | Many[Real] | Map[Real] | None]
     by_name: Many[str] = Field(
-        default_factory=list, description="The answer's fields that have a number for each name."
+        default_factory=list,
+        description="The answer's fields that have a number for each name. "
+        "One that is null has the `weights`.",
     )
     deadline: Size | None
     number: Count

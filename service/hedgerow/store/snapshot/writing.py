@@ -59,10 +59,13 @@ def _decision(decision_id: str, record: Open, names_before: list[str]) -> dict[s
     by_name = [
         field for field, one in answer.items() if isinstance(one, dict) and list(one) == names
     ]
+    for field in by_name:
+        numbers = list(answer[field].values())
+        answer[field] = None if numbers == record.decision.weights.tolist() else numbers
     fields = {
         "decision_id": decision_id,
         "request": record.request.hex(),
-        "answer": answer | {field: list(answer[field].values()) for field in by_name},
+        "answer": answer,
         "by_name": by_name,
         "deadline": record.deadline,
     } | {name: getattr(record.decision, name) for name in Decision.__slots__}
