@@ -5,12 +5,10 @@ from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, get_type_hints
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from hedgerow.learning import machine_code
+from hedgerow.learning import compiler, machine_code
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -57,30 +55,28 @@ def read(rows: Table[R], index: int = 0) -> R:
     return cast("R", SimpleNamespace(**dict(fields)))
 
 
-def _compile(function: F, cached: bool = False, **options: Any) -> F:
-    # The caller owns every array, so reference counting (`_nrt`) would be pure cost.
-    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(**options)(function)
-    if cached:
-        compiled._cache = machine_code.Cache(function)
+def _compile(function: F, **options: bool) -> F:
+    compiled: Any = compiler.Kernel(function, **options)
+    compiled._cache = machine_code.Cache(function)
     return cast("F", compiled)
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls once a round. It may not allocate."""
-    return _compile(function, cached=True)
+    return _compile(function)
 
 
 def batch_kernel(function: F) -> F:
     """Compile a loop over many rounds, which lets other threads run meanwhile."""
-    return _compile(function, cached=True, nogil=True)
+    return _compile(function, nogil=True)
 
 
 def inner(function: F) -> F:
-    """Compile a function that only compiled code calls."""
-    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+    """Compile a function that only compiled code calls, as part of each kernel that does."""
+    compiler.register_part(function)
+    return function
 
 
 def everywhere(function: F) -> F:
     """Leave a function as plain Python, and let compiled code call it too."""
-    return cast("F", cast("Any", register_jitable)(function))
+    return inner(function)

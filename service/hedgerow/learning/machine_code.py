@@ -115,3 +115,7 @@ class Cache(caching.FunctionCache):
         super().__init__(function)
         files = _Files(Path(function.__code__.co_filename), self._impl.filename_base)
         self._cache_file = cast("Any", files)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba would first import all that it needs to compile, which is most of a warm start."""
+        return self._load_overload(signature, context)
