@@ -63,6 +63,11 @@ class Status(Summary):
         default=None, description="Whether whole bets have met their stop-loss."
     )
     arms: dict[str, ArmRecord] | None = Field(default=None, description="`bandit`.")
+    features: dict[str, dict[str, float]] | None = Field(
+        default=None,
+        description="`bandit`, once it has had a `context`: for each arm, the features that "
+        "clearly matter most, with how far each typically moves its predicted reward.",
+    )
     advantage_interval: tuple[float, float] | None = Field(
         default=None,
         description="`bandit`: 95%, on the true advantage, and valid however often it is read.",

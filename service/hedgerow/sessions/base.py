@@ -37,6 +37,8 @@ class Session(ABC, Generic[S]):
     bounds: ClassVar[Bounds] = {}
     booked: ClassVar[frozenset[str]] = frozenset()
     by_row: ClassVar[frozenset[str]] = frozenset()
+    # Arrays that a session gains all at once, if ever. `is_sound` checks their sizes.
+    later: ClassVar[dict[str, np.dtype[Any]]] = {}
 
     def __init__(self, settings: S, state: State | None = None) -> None:
         """Start a session or, given its `state`, take one up again."""

@@ -6,6 +6,7 @@ from typing import Annotated, TypeVar
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
+from hedgerow.sessions.features import MOST_FEATURES, Context
 from hedgerow.sessions.fields import Input, Name, NameOrMix, Number, Positive
 
 T = TypeVar("T")
@@ -24,6 +25,11 @@ class _Experts(Input):
     baseline: NameOrMix | None = Field(
         default=None,
         description="`bandit`: an arm, a mix, or `uniform`, as the baseline of this decision only.",
+    )
+    context: Context | None = Field(
+        default=None,
+        description="`bandit`: what is known of who is asking, as numbers, words and booleans. "
+        f"Null or absent is unknown. A session can have {MOST_FEATURES} feature names.",
     )
 
 

@@ -4,7 +4,7 @@ The service makes the draw, unless the decision has a `count`. Then the caller m
 many by its weights, and reports their totals.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -23,9 +23,13 @@ from hedgerow.sessions import draws
 from hedgerow.sessions.messages import Offer, Report, Round, read_each, refuse_others
 from hedgerow.sessions.state import Decision, Played
 
+Run = Callable[[rounds.Batch], None]
 
-class BanditSession(BanditRoster):
+
+class PlainSession(BanditRoster):
     offer_fields = frozenset({"available", "baseline", "count"})
+    round_fields = frozenset({"available", "baseline", "payoffs"})
+    logged_fields = frozenset({"action", "reward"})
     report_fields = frozenset({"reward", "totals"})
 
     @cached_property
@@ -45,7 +49,9 @@ class BanditSession(BanditRoster):
         if offer.count is not None and self.settings.rule == "paper":
             raise InvalidError("count", CUSHION_ONLY)
         size, arm = offer.count or 1, -1
-        decision = self._weigh(*self._arms_and_baseline(offer), size, offer.count is not None)
+        awake, base = self._arms_and_baseline(offer)
+        self._take_in(offer)
+        decision = self._weigh(awake, base, size, offer.count is not None)
         if offer.count is None:
             arm = deciding.draw(decision.weights, self._seed + decision.number)
         decision.notes = {"count": float(size)} if arm < 0 else {"arm": float(arm)}
@@ -54,11 +60,14 @@ class BanditSession(BanditRoster):
             deciding.commit(self.model, self.bandit, chances, worst, size, number, arm)
         return decision
 
+    def _take_in(self, offer: Offer) -> None:
+        """Show the leader an offer that has passed the other checks."""
+
     def _weigh(self, awake: Flags, base: Floats, size: int, counted: bool) -> Decision:
         rows, number = np.empty((4, len(awake))), self.state.tally.decisions + 1
         rows[1] = base
         chances = Chances(*rows)
-        gate = self._aim(awake, chances, number, counted)
+        gate = self._aim(awake, chances, size, counted)
         share, worst = deciding.fit(self.model, self.bandit, chances, self._least, gate, size)
         own = {"lead": chances.lead}
         if chances.predicted.any():
@@ -66,12 +75,13 @@ class BanditSession(BanditRoster):
         names, points = self.state.names, self._no_points
         return Decision(number, names, awake, points, rows[0], rows[:2], share, worst, arrays=own)
 
-    def _aim(self, awake: Flags, chances: Chances, number: int, counted: bool) -> float:
+    def _aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
         """Write the leader's chances and predictions. Returns the gate that the nodes ask for."""
         if self.settings.rule == "paper":
             return paper_leader.aim(self.model, awake, chances)
         # One seed for all counted decisions keeps sampling noise from moving users between arms.
-        thompson.aim(self.bandit, awake, self._seed + (0 if counted else number), counted, chances)
+        seed = self._seed + (0 if counted else self.state.tally.decisions + 1)
+        thompson.aim(self.bandit, awake, seed, counted, chances)
         played = int(column(self.model.ledger, "rounds")[0])
         return stakes.gate(self.model, stakes.limit(played), False)
 
@@ -158,8 +168,12 @@ class BanditSession(BanditRoster):
             fields["room"] = max(0.0, equity - float(column(self.bandit.books, "set_aside")[0]))
         return fields
 
+    def _promised(self) -> Floats:
+        return np.zeros((2, len(self.state.names)))
+
     def own_status(self) -> dict[str, Any]:
-        fields = status.figures(self.settings, self.state.names, self.model, self.bandit)
+        names, promised = self.state.names, self._promised()
+        fields = status.figures(self.settings, names, self.model, self.bandit, promised)
         advice = status.advice(self.settings, self.model, self.bandit, self.preview().share < 1)
         return fields | ({"advice": advice} if advice else {})
 
@@ -171,20 +185,31 @@ class BanditSession(BanditRoster):
             return []
         read_rounds = zip(*read_each(rounds, self._read_round), strict=True)
         awake, bases, rewards = map(np.array, read_rounds)
+        return self._play(awake, bases, rewards, warm_start, self._run)
+
+    def _play(
+        self, awake: Flags, bases: Floats, raw: Floats, warm_start: bool, run: Run
+    ) -> list[Decision]:
         first = self.state.tally.decisions + 1
-        played = self._replay(awake, bases, rewards, warm_start)
+        played = self._replay(awake, bases, raw, warm_start, run)
         return played.decisions(first, self.state.names, awake, np.zeros((*awake.shape, 0)))
 
     def _read_round(self, round_: Round) -> tuple[Flags, Floats, Floats]:
-        refuse_others(round_, frozenset({"available", "baseline", "payoffs"}), "bandit")
+        refuse_others(round_, self.round_fields, "bandit")
         awake, base = self._arms_and_baseline(round_)
         bounds, clip = self.settings.payoff_range, self.settings.clip
         return awake, base, self._payoffs(round_, self.state.names, awake, bounds, clip)
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
-        return self._replay(awake, self._among(awake, self._prior, "baseline"), raw, warm_start)
+        bases = self._among(awake, self._prior, "baseline")
+        return self._replay(awake, bases, raw, warm_start, self._run)
 
-    def _replay(self, awake: Flags, bases: Floats, raw: Floats, warm_start: bool) -> Played:
+    def _run(self, batch: rounds.Batch) -> None:
+        rounds.play(self.model, self.bandit, batch)
+
+    def _replay(
+        self, awake: Flags, bases: Floats, raw: Floats, warm_start: bool, run: Run
+    ) -> Played:
         count, arms = awake.shape
         played, drawn = Played.empty(awake.shape, arms), np.empty(count)
         played.places[:, 1] = bases
@@ -201,7 +226,7 @@ class BanditSession(BanditRoster):
             np.zeros((4, arms)),
             np.arange(arms),
         )
-        rounds.play(self.model, self.bandit, batch)
+        run(batch)
         played.weights[:], played.notes["arm"] = played.places[:, 0], drawn
         self._count_played(played, warm_start)
         if self.settings.clip and not warm_start:
@@ -221,7 +246,7 @@ class BanditSession(BanditRoster):
             settling.record(self.bandit, RIPE, arm, float(len(own)), own.sum(), own @ own)
 
     def _read_logged(self, round_: Round) -> tuple[int, float]:
-        refuse_others(round_, frozenset({"action", "reward"}), "bandit")
+        refuse_others(round_, self.logged_fields, "bandit")
         if round_.action is None:
             raise InvalidError("action", "every round of a log needs its action")
         reward = results.reward_in(self.settings, round_)

@@ -8,7 +8,7 @@ from hedgerow.kinds.bandit.settings import BanditSettings
 from hedgerow.learning import guard
 from hedgerow.learning.bandit import arms, intervals, reserve
 from hedgerow.learning.bandit.state import RIPE, Bandit
-from hedgerow.learning.jit import column, read
+from hedgerow.learning.jit import Floats, column, read
 from hedgerow.learning.model import Model
 
 SPENT = 0.1  # of max_loss: with less equity than this, a session hardly leaves its baseline
@@ -17,8 +17,9 @@ SHRINKAGE = 5.0  # clicks' worth of the overall mean that each arm's starts from
 
 
 def figures(
-    settings: BanditSettings, names: list[str], model: Model, bandit: Bandit
+    settings: BanditSettings, names: list[str], model: Model, bandit: Bandit, promised: Floats
 ) -> dict[str, Any]:
+    """`promised` has two rows: each arm's draws that had a context, and its predictions' sum."""
     (low, high), span = settings.payoff_range, read(bandit.terms).span
     counts, totals, worth = records = np.empty((3, len(names)))
     arms.describe(bandit, records)
@@ -40,7 +41,11 @@ def figures(
         # Weighing rewards by their chances would rank a rare arm by its luck.
         overall = max(totals.sum(), 1e-9) / max(counts.sum(), 1)
         steadied = (totals + SHRINKAGE / worth) / (counts + SHRINKAGE / worth / overall)
-        regret = column(model.experts, "regret") + span * steadied * column(bandit.arms, "offered")
+        # With context an arm is drawn where it does well, so its own mean flatters it.
+        offered = column(bandit.arms, "offered")
+        others = np.maximum(0.0, offered - promised[0]) + 1e-9
+        steadied = (steadied * others + promised[1]) / (others + promised[0])
+        regret = column(model.experts, "regret") + span * steadied * offered
         fields["regret"] = dict(zip(names, regret.tolist(), strict=True))
     return fields
 

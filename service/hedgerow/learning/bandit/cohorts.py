@@ -5,7 +5,7 @@ the reward rate. A decision is ripe once it and all before it have settled. Resu
 in a few cohorts of consecutive decisions, so the state does not grow with those that are open.
 """
 
-from hedgerow.learning.bandit import arms
+from hedgerow.learning.bandit import arms, reserve
 from hedgerow.learning.bandit.state import (
     COHORTS,
     COUNT,
@@ -15,7 +15,6 @@ from hedgerow.learning.bandit.state import (
     RIPE,
     SQUARES,
     TOTAL,
-    WEIGHT,
     Bandit,
 )
 from hedgerow.learning.jit import inner
@@ -64,9 +63,10 @@ def take(bandit: Bandit, k: int, i: int, count: float, total: float, squares: fl
         bandit.waiting[i, k * PER_COHORT + COUNT] += count
         bandit.waiting[i, k * PER_COHORT + TOTAL] += total
         bandit.waiting[i, k * PER_COHORT + SQUARES] += squares
-    elif count > 0.0 and arms.learn(bandit, i, count, total, squares):
-        for j in range(WEIGHT, EVIDENCE_SIZE):  # the leader's old edge says nothing now
-            bandit.evidence[RIPE, j] = 0.0
+    elif count > 0.0:
+        has_changed = arms.learn(bandit, i, count, total, squares)
+        if has_changed and not bandit.terms[0].contextual:
+            reserve.forget_edge(bandit)
 
 
 @inner

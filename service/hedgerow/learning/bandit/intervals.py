@@ -9,8 +9,8 @@ from hedgerow.learning.jit import Floats
 
 MISSED = 0.025  # on each side
 # The sequence below needs a bound on one draw's estimate that is fixed in advance. So there is one
-# for each of these, and they share the chance of a miss. Only the rule `paper` passes the fifth.
-REACHES = (1.0, 4.0, 21.0, 45.0, 101.0, 1e3, 1e5, 1e9)
+# for each of these, and they share the chance of a miss. Only the rule `paper` passes the sixth.
+REACHES = (1.0, 4.0, 21.0, 45.0, 101.0, 301.0, 1e4, 1e9)
 PRIOR = 4.0  # the mixture's precision, which is tightest after a few of the largest estimates
 
 

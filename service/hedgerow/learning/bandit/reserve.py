@@ -67,3 +67,10 @@ def fade(bandit: Bandit, draws: float) -> None:
     kept = math.exp(-draws / max(MEMORY, WAITS_REMEMBERED * bandit.books[0].open_draws))
     for j in range(EVIDENCE_SIZE):
         bandit.evidence[RIPE, j] *= kept * kept if j == EDGE_SQUARES else kept
+
+
+@everywhere
+def forget_edge(bandit: Bandit) -> None:
+    """After a change, the leader's old edge says nothing."""
+    for j in range(WEIGHT, EVIDENCE_SIZE):
+        bandit.evidence[RIPE, j] = 0.0

@@ -23,6 +23,7 @@ class Terms:
     span: float  # of the rewards, in the caller's units
     silence: float  # the reward of a decision that is never reported
     measured: bool
+    contextual: bool  # then an arm's own rate moves as the leader learns whom to show it to
     loss_per_round: float
 
 

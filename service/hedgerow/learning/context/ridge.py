@@ -1,0 +1,120 @@
+"""One arm's ridge regression, as recursive least squares.
+
+The covariance is `(XᵀX + penalties)⁻¹`. Only its lower triangle is kept, so rounding cannot make
+it asymmetric. Every operation is exact: it leaves what a fit from scratch would have found.
+"""
+
+from hedgerow.learning.context.state import Regression
+from hedgerow.learning.jit import Floats, everywhere, inner
+
+LEAST_PIVOT = 1e-9  # a step that takes data away divides by no less
+
+
+@everywhere
+def triangle(size: int) -> int:
+    """How many cells a triangle has, which is also where its next row would start."""
+    return size * (size + 1) // 2
+
+
+@inner
+def dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
+
+
+@inner
+def _add(total: Floats, factor: float, row: Floats) -> None:
+    for j in range(len(row)):
+        total[j] += factor * row[j]
+
+
+@inner
+def variance(covariance: Floats, inputs: Floats, work: Floats) -> float:
+    """`xᵀPx`, the variance of a prediction. Inputs that are 0 cost nothing."""
+    diagonal = 0.0
+    for i in range(len(inputs)):
+        work[i] = 0.0
+        if inputs[i] != 0.0:
+            start = triangle(i)
+            _add(work, inputs[i], covariance[start : start + i])
+            diagonal += inputs[i] * inputs[i] * covariance[start + i]
+    return max(0.0, diagonal + 2 * dot(work, inputs))
+
+
+@inner
+def _gain(covariance: Floats, inputs: Floats, out: Floats) -> None:
+    """Write `Px`: how the coefficients move for each unit of reward at these inputs."""
+    for i in range(len(inputs)):
+        row = covariance[triangle(i) : triangle(i + 1)]
+        out[i] = dot(row, inputs)
+        if inputs[i] != 0.0:
+            _add(out, inputs[i], row[:i])
+
+
+@inner
+def _step(fit: Regression, gain: Floats, factor: float, error: float) -> None:
+    """The rank-one update along a gain."""
+    _add(fit.coefficients, factor * error, gain)
+    for i in range(len(gain)):
+        if gain[i] != 0.0:
+            _add(fit.covariance[triangle(i) :], -factor * gain[i], gain[: i + 1])
+
+
+@inner
+def observe(fit: Regression, inputs: Floats, reward: float, weight: float, work: Floats) -> float:
+    """Add a reward or, with a negative `weight`, take it back.
+
+    Returns the variance that the prediction had.
+    """
+    _gain(fit.covariance, inputs, work)
+    before = max(0.0, dot(work, inputs))
+    pivot = 1.0 + weight * before
+    if pivot > LEAST_PIVOT:
+        _step(fit, work, weight / pivot, reward - dot(fit.coefficients, inputs))
+    return before
+
+
+@inner
+def amend(fit: Regression, inputs: Floats, change: float, work: Floats) -> None:
+    """Change a reward that was observed at these inputs. The fit is linear in it."""
+    _gain(fit.covariance, inputs, work)
+    _add(fit.coefficients, change, work)
+
+
+@inner
+def _column(covariance: Floats, slot: int, out: Floats) -> float:
+    """Write a slot's covariances, and return its own variance."""
+    for i in range(len(out)):
+        out[i] = covariance[triangle(max(i, slot)) + min(i, slot)]
+    return float(out[slot])
+
+
+@inner
+def penalise(fit: Regression, slot: int, penalty: float, work: Floats) -> None:
+    """Change a slot's penalty, which is an observation that its coefficient is 0."""
+    change = penalty - fit.penalties[slot]
+    pivot = 1.0 + change * _column(fit.covariance, slot, work)
+    if pivot > LEAST_PIVOT:
+        _step(fit, work, change / pivot, -fit.coefficients[slot])
+        fit.penalties[slot] = penalty
+
+
+@inner
+def clear(fit: Regression, slot: int, work: Floats) -> None:
+    """Leave the fit as if this input had always been 0."""
+    _step(fit, work, 1.0 / _column(fit.covariance, slot, work), -fit.coefficients[slot])
+    for i in range(len(work)):
+        fit.covariance[triangle(max(i, slot)) + min(i, slot)] = 0.0
+    fit.covariance[triangle(slot) + slot] = 1.0 / fit.penalties[slot]
+    fit.coefficients[slot] = 0.0
+
+
+@inner
+def fade(fit: Regression, kept: float) -> None:
+    """Discount all that it has seen. Its penalties fade too, until they are set again."""
+    for i in range(len(fit.covariance)):
+        fit.covariance[i] /= kept
+    for i in range(len(fit.penalties)):
+        fit.penalties[i] *= kept

@@ -1,0 +1,68 @@
+"""The regressions against a fit from scratch."""
+
+import numpy as np
+import pytest
+
+from hedgerow.learning.context import soundness
+from hedgerow.learning.context.state import MEMO_INPUTS, regression
+from tests.context.people import ARMS, chooser, visitors
+
+
+def from_scratch(learner, arm, seen):
+    """`seen` has each reported decision's memo and reward."""
+    size = len(learner.slots)
+    inputs = np.zeros((len(seen), size))
+    for row, (memo, _) in zip(inputs, seen, strict=True):
+        row[: len(memo) - MEMO_INPUTS] = memo[MEMO_INPUTS:]
+        row[learner.slots["since"] > memo[0]] = 0
+    penalties = regression(learner.regressions[arm], size).penalties
+    covariance = np.linalg.inv(inputs.T @ inputs + np.diag(penalties))
+    return covariance @ inputs.T @ [reward for _, reward in seen], covariance[np.tril_indices(size)]
+
+
+@pytest.mark.parametrize("clicks_first", [False, True])
+def test_any_order_of_reports_and_cancels_leaves_the_exact_ridge_fit(clicks_first):
+    local, rng = chooser(max_loss=500), np.random.default_rng(0)
+    waiting, seen, as_silence = [], {arm: [] for arm in ARMS}, 0
+
+    def settle(answer, reward):
+        if rng.random() < 0.1:
+            local.session.cancel(answer["record"])
+        else:
+            local.report(answer, reward=reward)
+            seen[answer["action"]].append((answer["record"].arrays["inputs"], reward))
+
+    for page, (context, best) in enumerate(zip(*visitors(1500), strict=True)):
+        # The price changes its unit half way, so its slots are cleared with decisions open.
+        answer = local.decide(context=context | {"price": rng.random() * 1000 ** (page > 300)})
+        as_silence += answer["record"].arrays["inputs"][MEMO_INPUTS - 1] > 0
+        reward = float(rng.random() < (0.4 if answer["action"] == best else 0.1))
+        if reward and clicks_first:
+            settle(answer, reward)
+        else:
+            waiting.append((answer, reward))
+        if len(waiting) > 100:
+            settle(*waiting.pop(0))
+    for pair in waiting:
+        settle(*pair)
+    learner = local.session.personaliser.learner
+    assert (as_silence > 1200) == clicks_first
+    assert learner.slots["since"].max() > 300
+    assert soundness.is_sound(learner)
+    for arm, name in enumerate(ARMS):
+        fit = regression(learner.regressions[arm], len(learner.slots))
+        coefficients, covariance = from_scratch(learner, arm, seen[name])
+        assert fit.coefficients == pytest.approx(coefficients, abs=1e-7)
+        assert fit.covariance == pytest.approx(covariance, abs=1e-7)
+
+
+def test_billions_of_draws_leave_it_sound():
+    local, (contexts, liked) = chooser(max_loss=1e9), visitors(400)
+    for context, best in zip(contexts, liked, strict=True):
+        answer = local.decide(context=context, count=10**8)
+        counts = {arm: int(weight * 10**8) for arm, weight in answer["weights"].items()}
+        rewards = {arm: count // (10 if arm == best else 20) for arm, count in counts.items()}
+        totals = {arm: {"count": counts[arm], "reward": rewards[arm]} for arm in ARMS}
+        local.report(answer, totals=totals)
+    assert answer["weights"][best] > 0.9
+    assert local.session.is_sound()
