@@ -241,6 +241,10 @@ def test_several_files_are_joined_by_date(status, tmp_path):
 
 FRENCH = """\
 This file was made up, from no database, for a test.  It has value, size, and other returns.
+It has two, made-up portfolios, formed
+on size, and on prior (2-12) return.  It begins in July 1926, and
+ends soon after.
+
 Missing data are indicated by -99.99 or -999.
 
   Average Value Weighted Returns -- Monthly
@@ -263,6 +267,12 @@ def test_the_first_of_several_tables_in_percent(cli, status):
     assert "another table" in cli(FRENCH, *N).stderr
     told = cli(FRENCH, *N, "--units", "percent", "--baseline", "Farms").stdout
     assert f"against {1.012 * 0.995 * 1.008:.4g} with" in told
+
+
+def test_one_factor_under_a_preamble(status):
+    one = "\n".join(line.rsplit(",", 1)[0] for line in FRENCH.split("\n"))
+    flags = *N, "--payoff-range", "-2,2"
+    assert status(one, *flags) == status("Farms\n1.2\n-0.5\n0.8\n", *flags)
 
 
 def test_empty_rows_and_footers_are_passed_over(status):

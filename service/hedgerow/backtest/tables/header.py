@@ -104,16 +104,21 @@ def find(sample: list[Row], options: Options) -> Header:
 def _two_levels(sample: list[Row]) -> Header | None:
     """Two rows of names, as pandas writes them, perhaps with the labels' name in a third."""
     for place in range(min(TOP_ROWS, len(sample) - 2)):
-        (_, top), (row, bottom), (next_row, third) = sample[place : place + 3]
+        (above_row, top), (row, bottom), (next_row, third) = sample[place : place + 3]
         upper, lower = _names(top), _names(bottom)
         if is_value(top[0]) or is_value(bottom[0]):
             return None
         if min(len(upper), len(lower)) < 2:
             continue
         has_corner = len(_names(third)) == 1 and not is_value(third[0])
+        _, first = sample[min(place + 2 + has_corner, len(sample) - 1)]
+        if row != above_row + 1 or len(_names(first)) > max(len(upper), len(lower)):
+            continue
+        if not any(map(is_value, first)):  # so these are lines of a preamble, with commas
+            continue
         is_sure = has_corner or {upper[0], lower[0]} in LEVEL_NAMES
         repeats = any(len(set(one)) < len(one) for one in (filled([*upper]), filled([*lower])))
-        if not is_sure and (any(map(is_value, lower)) or not repeats or not is_value(third[-1])):
+        if not is_sure and (any(map(is_value, lower)) or not repeats):
             continue
         # A spreadsheet merges the cells of a name that repeats.
         width = max(len(upper), len(lower))
