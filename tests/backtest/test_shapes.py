@@ -107,6 +107,9 @@ ONE_ASSET = {
     "HistData": lines("", "{d:%Y%m%d} 170000;{o};{h};{l};{c};0"),
     "MetaStock": lines("", "BIR,{d:%Y%m%d},{o},{h},{l},{c},{v}"),
     "FRED": lines("observation_date,BIR\n2024-01-01,.", "{d:%F},{c}"),
+    "Polygon": lines("v,o,c,h,l,t", "{v},{o},{c},{h},{l},{ms}"),
+    "bare": lines("", "{d:%F},{c}"),
+    "a date in three columns": lines("year,month,day,BIR", "{d:%Y,%m,%d},{c}", True),
     "bz2": bz2.compress(BARS.to_csv().encode()),
     "xz": lzma.compress(BARS.to_csv().encode()),
 }

@@ -30,7 +30,7 @@ def _series(plan: Plan) -> dict[str, Table]:
     if plan.log:
         cause = "this is a log of decisions, which has only the chosen arm's reward in each row"
         raise plan.grid.error(None, f"{cause}; a backtest needs every arm's")
-    grid, placing = plan.grid, [one for one in (plan.label, plan.clock, plan.cutoff) if one]
+    grid, placing = plan.grid, [*plan.when, *filter(None, [plan.cutoff])]
     spool = grid.read(list(plan.values.values()), [*placing, *plan.pivot, *plan.series])
     tell(plan, list(plan.values.values()))
     if not (plan.pivot or plan.series or plan.cutoff):

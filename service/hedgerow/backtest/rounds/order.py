@@ -16,7 +16,7 @@ from hedgerow.learning.jit import Flags, Floats
 
 
 def _as_written(plan: Plan) -> Labels:
-    grid, columns = plan.grid, [column for column in (plan.label, plan.clock) if column]
+    grid, columns = plan.grid, plan.when
     name = (plan.label.name if plan.label else "") or "round"
     cells = [Texts(one, grid.in_memory) for one in grid.cells(*columns)]
     return Labels(name, np.arange(len(grid.rows), dtype=np.int32), cells, grid.rows)
@@ -26,6 +26,12 @@ def _timeline(plan: Plan) -> Timeline | None:
     """None if the labels are just words."""
     if plan.label is None:
         return None
+    if plan.calendar:
+        parts = (dates.timeline(cells, "round") for cells in plan.grid.cells(*plan.when))
+        year, month, *day = [part.ways[0] for part in parts][: 1 + len(plan.calendar)]
+        compact = year * 10_000 + month * 100 + (day[0] if day else 1)
+        seconds = dates.from_numbers(compact, "")
+        return Timeline([compact if seconds is None else seconds], seconds is not None)
     line = dates.timeline(plan.grid.cells(plan.label)[0], plan.label.key)
     if all(np.isnan(way[0]) for way in line.ways) and plan.label.key != "date":
         is_words = plan.label.holds_words or all(np.isnan(way).all() for way in line.ways)

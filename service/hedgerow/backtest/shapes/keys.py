@@ -38,7 +38,7 @@ def find(plan: Plan) -> None:
     words = [one for one in free if one.holds_words and one not in known and not options.row_order]
     if plan.label is None or not (known or words):
         return
-    when = [column for column in (plan.label, plan.clock, plan.cutoff) if column]
+    when = [*plan.when, *filter(None, [plan.cutoff])]
     grid.cells(*when, *known, *words)
     varied = [column for column in known + words if codes(grid, [column]).any()]
     plan.leave_out([one for one in known if one not in varied], "the same in every row")

@@ -41,13 +41,30 @@ def find(plan: Plan) -> None:
         plan.label = max(
             likely, key=lambda one: _is_named(one) and one.key != "index", default=None
         )
+    if not (options.label_column or set(dated) - {_part(columns, "year")}):
+        _find_calendar(plan, columns)
     for column in columns:
-        if column is plan.label:
+        if column in plan.when:
             continue
-        if plan.clock is None and plan.label in dated and _is_clock(column):
+        if plan.clock is None and (plan.label in dated or plan.calendar) and _is_clock(column):
             plan.clock = column
         elif column in dated or _counts(column):
             plan.reasons[column] = "it only labels the rows"
+
+
+def _part(columns: list[Column], name: str) -> Column | None:
+    low, high = {"year": (1800, 2200), "month": (1, 12), "day": (1, 31)}[name]
+    named = (column for column in columns if column.key == name and column.is_whole)
+    return next(
+        (one for one in named if low <= one.numbers.min() <= one.numbers.max() <= high), None
+    )
+
+
+def _find_calendar(plan: Plan, columns: list[Column]) -> None:
+    """A date in columns of its own."""
+    year, month, day = (_part(columns, name) for name in ("year", "month", "day"))
+    if year and month:
+        plan.label, plan.calendar = year, [month, day] if day else [month]
 
 
 def find_words(plan: Plan) -> None:

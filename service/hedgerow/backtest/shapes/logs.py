@@ -51,6 +51,6 @@ def _has_every_arm(plan: Plan, action: Column) -> bool:
     """Whether it is rather a long table, which has each arm's reward in each round."""
     if plan.label is None:
         return False
-    when = [column for column in (plan.label, plan.clock) if column]
+    when = plan.when
     plan.grid.cells(*when, action)
     return keys.tell_apart(keys.codes(plan.grid, when), keys.codes(plan.grid, [action]), False)

@@ -15,6 +15,7 @@ class Plan:
 
     shape: str = ""  # as a run tells it
     label: Column | None = None  # of dates or round numbers
+    calendar: list[Column] = field(default_factory=list)  # month and day, if the label is a year
     clock: Column | None = None  # the time of day, if that is apart
     keys: list[Column] = field(default_factory=list)  # tell apart the rows of one date
     cutoff: Column | None = None  # when a forecast was made
@@ -26,9 +27,14 @@ class Plan:
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving columns out
 
     @property
+    def when(self) -> list[Column]:
+        """The columns that together place a row in time."""
+        return [column for column in (self.label, *self.calendar, self.clock) if column]
+
+    @property
     def parts(self) -> set[Column | None]:
         """The columns that have a part."""
-        placing = self.label, self.clock, self.cutoff, *self.pivot, *self.series
+        placing = *self.when, self.cutoff, *self.pivot, *self.series
         return {*placing, *self.values.values(), *self.log.values()}
 
     @property

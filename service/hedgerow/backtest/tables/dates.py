@@ -91,13 +91,15 @@ def _numeric_date(first: str, second: str, third: str, slashes: bool) -> Ways | 
 
 def from_numbers(values: Floats, name: str) -> Floats | None:
     """The dates that these stand for, if all are like 20240304, 202403, 2024 or a Unix time."""
-    if not len(values) or name in _COUNTERS or np.isnan(values).any():
+    if not len(values) or np.isnan(values).any():
         return None
     low, high = values.min(), values.max()
     if low >= 1e8 and high < 4.2e18:
         seconds = values / 1000 ** ((np.log10(values) - 7) // 3).clip(0)  # from ms, µs or ns
         if seconds.min() >= 1e8 and seconds.max() < 4.2e9:
             return np.asarray(seconds)
+    if name in _COUNTERS:
+        return None
     if name in ("date", "datetime") and low > 10_000 and high < 80_000:
         return (values - _EXCEL_EPOCH) * DAY
     for scale, rest in (1, 0), (100, 1), (10_000, 101):

@@ -174,4 +174,4 @@ def _ends(words: list[Row], width: int, after_gap: bool) -> bool:
     if not has_values(words[-1][1]):
         return after_gap or len(filled(words[0][1])) < width
     titles = chain(words[1:-1], words[:1] if after_gap else ())
-    return any(len(filled(cells)) >= max(2, width - 1) for _, cells in titles)
+    return any(len(_names(cells)) >= max(2, width - 1) for _, cells in titles)
