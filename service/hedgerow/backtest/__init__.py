@@ -1,5 +1,5 @@
 """Replay history through a session, with no server. The decisions are the live service's."""
 
-from hedgerow.backtest.arrays import Result, backtest
+from hedgerow.backtest.arrays import Result, backtest, logged_rounds
 
-__all__ = ["Result", "backtest"]
+__all__ = ["Result", "backtest", "logged_rounds"]

@@ -4,17 +4,20 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
+from os import PathLike
+from pathlib import Path
 from typing import Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from hedgerow.backtest import shapes
+from hedgerow.backtest.log_run import start
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
 from hedgerow.backtest.outputs import telling, text
 from hedgerow.backtest.replay import Stretch, Sweep
-from hedgerow.backtest.rounds import loading
-from hedgerow.backtest.run import Outcome, Run
+from hedgerow.backtest.rounds import files, loading, logs
+from hedgerow.backtest.run import Outcome
 from hedgerow.backtest.tables import dates, frames
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
@@ -44,10 +47,12 @@ class Result:
     baseline_wealth: Floats | None = field(default=None, repr=False)
     trades: dict[str, Floats] | None = field(default=None, repr=False)  # a portfolio's, by asset
     series: dict[str, "Result"] = field(default_factory=dict, repr=False)  # if there are several
+    estimates: dict[str, Any] | None = field(default=None, repr=False)  # from a log of decisions
+    _worded: Any = field(default=None, repr=False)
 
     def __str__(self) -> str:
         def outcome(result: Result) -> Outcome:
-            return Outcome(result.status, result.statistics, result.sweep)
+            return Outcome(result.status, result.statistics, result.sweep, result._worded)
 
         told = telling.tell(outcome(self), {k: outcome(one) for k, one in self.series.items()})
         return "\n\n".join([text.result(told, telling.reading(self.read)), *self.notes])
@@ -75,30 +80,53 @@ def backtest(
     """
     if isinstance(outcome, str):
         settings["outcome_column"], outcome = outcome, None
-    options, account = options_of(settings, bool(prices)), Account()
+    options, account = _options(settings, bool(prices)), Account()
     try:
         plan = shapes.decide(frames.open_grid(data, outcome, options, account), options, account)
-        run = Run(loading.load(plan), options, account, _sweep(sweep))
+        rounds = logs.load(plan) if plan.log else loading.load(plan)
+        run = start(rounds, options, account, _sweep(sweep))
         stretches = list(run)
     finally:
         for warning in account.warnings:
             warnings.warn(warning, stacklevel=2)
     shared = {"notes": account.warnings + account.all_notes(), "read": run.read()}
-    names = run.replay.session.state.names
+    names = run.session.state.names
     if len(run.series) == 1:
         return _result(run.outcome, stretches, names, **shared)
     series = {
         name: _result(run.series[name], list(its), names, **shared)
         for name, its in groupby(stretches, lambda stretch: stretch.series)
     }
-    whole, start = _result(run.outcome, stretches, names, series=series, **shared), 0
+    whole, done = _result(run.outcome, stretches, names, series=series, **shared), 0
     for one in list(series.values())[:-1]:
-        start += len(one.advantage)
-        whole.advantage[start:] += one.advantage[-1]
+        done += len(one.advantage)
+        whole.advantage[done:] += one.advantage[-1]
     return whole
 
 
-def options_of(keywords: dict[str, Any], prices: bool = False) -> Options:
+def logged_rounds(data: Any, **columns: Any) -> list[dict[str, Any]]:
+    """A log of decisions, from a path or a frame, as the rounds of a live session's warm start.
+
+    It is read as `backtest` reads it, and takes the same keywords for its columns. Probabilities
+    are not needed.
+    """
+    options, account = (
+        _options({"uniform_log": "probability_column" not in columns} | columns),
+        Account(),
+    )
+    for name in options.settings:
+        raise InvalidError(name, "there is no such keyword; check its spelling")
+    if isinstance(data, str | PathLike):
+        found = files.read([Path(data)], options, account, lambda rows: None)
+        assert isinstance(found, logs.Logged)
+    else:
+        found = logs.load(
+            shapes.decide(frames.open_grid(data, None, options, account), options, account)
+        )
+    return found.log.rounds()
+
+
+def _options(keywords: dict[str, Any], prices: bool = False) -> Options:
     settings = {name: value for name, value in keywords.items() if value is not None}
     for name in settings.keys() & {"experts", "features"}:
         settings[name] = list(settings[name])
@@ -138,5 +166,7 @@ def _result(outcome: Outcome, stretches: list[Stretch], names: list[str], **more
         {name: np.concatenate([one.answers[name] for one in stretches]) for name in first.answers},
         outcome.sweep,
         statistics=outcome.statistics,
+        estimates=outcome.status.get("estimates"),
+        _worded=outcome.worded,
         **more,
     )

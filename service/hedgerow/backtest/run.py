@@ -1,5 +1,6 @@
 """A whole backtest: each series of a table played apart, and their results summed up."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -11,12 +12,15 @@ from hedgerow.backtest.options import Account, Options, counted, listed
 from hedgerow.backtest.replay import Replay, Stretch, Sweep
 from hedgerow.backtest.rounds import gaps
 from hedgerow.backtest.rounds.loading import Loaded
-from hedgerow.backtest.rounds.table import Table
+from hedgerow.backtest.rounds.table import Labels, Table
 from hedgerow.backtest.scores import Statistics
 from hedgerow.backtest.scores.errors import Errors
 from hedgerow.backtest.tables import dates
 from hedgerow.errors import InvalidError
+from hedgerow.kinds import AnySession
 from hedgerow.sessions import views
+
+Rows = list[list[str]]
 
 _UNITS = {"percent": {"divisor": 100.0}, "gross": {"offset": -1.0}}
 _SUMMED = (
@@ -32,14 +36,34 @@ class Outcome:
     status: dict[str, Any]
     statistics: Statistics
     sweep: list[dict[str, float]]
+    worded: tuple[list[str], Rows, Rows] | None = None  # a log's verdict, estimates and summary
 
 
-class Run:
+class Run(ABC):
     """Iterate over it to play it. After that it has an `outcome`, and one for each of `series`."""
 
+    options: Options
+    account: Account
+    labels: dict[str, Labels]  # by series
+    rounds: int
+    session: AnySession  # of the series being played, or of the last
     outcome: Outcome
-    replay: Replay  # of the series being played, or of the last
+    series: dict[str, Outcome]
 
+    @abstractmethod
+    def __iter__(self) -> Iterator[Stretch]: ...
+
+    def read(self) -> dict[str, Any]:
+        """What was read, and as what."""
+        account, every = self.account, list(self.labels.values())
+        first, last = None, None
+        if every[0].dated:
+            first = dates.spelt(min(labels.times(0, 1)[0] for labels in every))
+            last = dates.spelt(max(labels.times(-1)[0] for labels in every))
+        return account.read(self.outcome.status, first, last) | {"prices": self.options.prices}
+
+
+class TableRun(Run):
     def __init__(self, loaded: Loaded, options: Options, account: Account, sweep: Sweep) -> None:
         if sweep.limit == "max_drawdown":
             options = replace(options, settings={"kind": "portfolio"} | options.settings)
@@ -53,7 +77,8 @@ class Run:
             raise InvalidError("data", f"there are too few rows to play a round. {skipped}".strip())
         account.series = len(self.tables)
         self.rounds = sum(map(len, self.tables.values())) - self.options.prices
-        self.series: dict[str, Outcome] = {}
+        self.labels = {name: table.labels for name, table in self.tables.items()}
+        self.series = {}
         self._sweep = sweep
 
     def _tidy(self, table: Table) -> Table:
@@ -66,7 +91,8 @@ class Run:
         errors, absences = [], 0
         for name, table in self.tables.items():
             reading = readings.READINGS[self.kind](table, self.options, self.account)
-            self.replay = replay = Replay(name, reading, self._sweep)
+            replay = Replay(name, reading, self._sweep)
+            self.session = replay.session
             yield from replay
             status, absences = views.status(replay.session), absences + replay.absences
             self.series[name] = Outcome(status, replay.score.statistics(status), replay.sweep())
@@ -87,15 +113,6 @@ class Run:
         experts = self.outcome.statistics["experts"]
         if empty := [name for name, one in experts.items() if not one["rounds"]]:
             self.account.note(f"There was nothing to play for {listed(empty)}.")
-
-    def read(self) -> dict[str, Any]:
-        """What was read, and as what."""
-        account, every = self.account, [table.labels for table in self.tables.values()]
-        first, last = None, None
-        if every[0].dated:
-            first = dates.spelt(min(labels.times(0, 1)[0] for labels in every))
-            last = dates.spelt(max(labels.times(-1)[0] for labels in every))
-        return account.read(self.outcome.status, first, last) | {"prices": self.options.prices}
 
 
 def _settled(kind: str, loaded: Loaded, options: Options, account: Account) -> Options:

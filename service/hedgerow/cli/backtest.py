@@ -99,6 +99,12 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @_column("outcome", "The column that was being forecast.")
 @_column("price", "The field to play in quotes or a long table. The adjusted close by default.")
 @_column("series", "The column that names each row's asset or series.")
+@_column("action", "A log of decisions: the arm that was chosen.")
+@_column("reward", "A log: the reward that followed.")
+@_column("probability", "A log: the chance that the chosen arm had.")
+@_column("baseline", "A log: the arm that your current system would have picked.")
+@click.option("--features", type=names, metavar="A,B", help="A log: its context. All by default.")
+@click.option("--uniform-log", is_flag=True, help="A log: every arm was always equally likely.")
 @click.option(
     "--row-order", type=click.Choice(["oldest-first", "newest-first"]), help="If not clear."
 )
@@ -117,8 +123,8 @@ def backtest(
     """Replay FILE through a session, with no server.
 
     FILE is CSV (perhaps compressed), xlsx or Parquet. It may have a column for each expert, quotes,
-    a row for each date and name, or forecasts beside their outcome. Several files are joined by
-    date.
+    a row for each date and name, forecasts beside their outcome, or a log of decisions. Several
+    files are joined by date.
     """
     click.get_current_context().with_resource(_few_collections())
     from hedgerow.backtest.options import Account, Options
@@ -155,19 +161,15 @@ def _play(
     """Returns the final status, and as text what was read and the whole result."""
     import pyarrow
 
+    from hedgerow.backtest.log_run import start
     from hedgerow.backtest.outputs import decisions, telling, text
     from hedgerow.backtest.outputs.report import Report
     from hedgerow.backtest.rounds import files
-    from hedgerow.backtest.run import Run
 
     # Arrow's own allocator keeps what is freed, which would be a fifth of a long run's memory.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
     progress = _Progress()
-    if len(paths) > 1:
-        loaded = files.join(paths, options, account, progress.reading)
-    else:
-        loaded = files.load(files.plan(paths[0], options, account, progress.reading), paths[0])
-    run = Run(loaded, options, account, sweep)
+    run = start(files.read(paths, options, account, progress.reading), options, account, sweep)
     pyarrow.default_memory_pool().release_unused()
     stretches, report = progress.follow(run), Report(run)
     if report_to is not None:

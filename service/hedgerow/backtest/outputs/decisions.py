@@ -17,9 +17,9 @@ def _as_text(cell: str) -> str:
 
 def write(path: Path, stretches: Iterator[Stretch], run: Run) -> None:
     first = next(stretches)
-    names, series = run.replay.session.state.names, len(run.tables) > 1
+    names, series = run.session.state.names, len(run.labels) > 1
     # Excel needs a byte-order mark to read anything but ASCII, and other readers trip over one.
-    is_ascii = "".join([*names, *run.tables, first.labels.name]).isascii()
+    is_ascii = "".join([*names, *run.labels, first.labels.name]).isascii()
     with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(

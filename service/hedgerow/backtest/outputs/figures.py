@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 Rows = list[list[str]]
+Status = dict[str, Any]
 
 
 def figure(value: float | None, sign: str = "") -> str:

@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hedgerow.backtest.options import Account
-from hedgerow.backtest.outputs import telling
-from hedgerow.backtest.outputs.figures import Rows, Told
+from hedgerow.backtest.outputs import limits, telling
 from hedgerow.backtest.replay import Stretch
 from hedgerow.backtest.run import Run
 from hedgerow.learning.jit import Floats
@@ -72,30 +70,29 @@ class Report:
     def follow(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:
         for stretch in stretches:
             if stretch.series not in self._traces and len(self._traces) < MOST_SERIES:
-                rounds = len(self._run.replay.reading)
+                rounds = len(stretch.labels.rows) - self._run.options.prices
                 self._traces[stretch.series] = Trace(rounds, stretch.weights.shape[1])
             if stretch.series in self._traces:
                 self._traces[stretch.series].add(stretch)
             yield stretch
 
     def page(self, title: str) -> str:
-        run, session = self._run, self._run.replay.session
+        run, session = self._run, self._run.session
         charts = [
             {"name": name} | trace.drawn(session.state.names, run.series[name].status)
             for name, trace in self._traces.items()
         ]
-        return page(
-            title,
-            telling.tell(run.outcome, run.series),
-            telling.reading(run.read()),
-            run.account,
-            series=charts,
-            units=telling.units(run.outcome.status, run.outcome.statistics),
-            max_drawdown=run.outcome.status["settings"].get("max_drawdown"),
-            tree=views.tree(session) if len(run.series) == 1 else None,
+        status = run.outcome.status
+        return pages.report(
+            asdict(telling.tell(run.outcome, run.series))
+            | {
+                "title": title,
+                "read": telling.reading(run.read()),
+                "notes": run.account.notes,
+                "warnings": run.account.warnings,
+                "series": charts,
+                "units": limits.units(status, run.outcome.statistics),
+                "max_drawdown": status["settings"].get("max_drawdown"),
+                "tree": views.tree(session) if len(run.series) == 1 else None,
+            }
         )
-
-
-def page(title: str, told: Told, read: Rows, account: Account, **charts: Any) -> str:
-    notes = {"notes": account.notes, "warnings": account.warnings}
-    return pages.report({"title": title, **asdict(told), "read": read, **notes, **charts})

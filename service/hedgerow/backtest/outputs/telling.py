@@ -4,35 +4,43 @@ from collections.abc import Callable
 from typing import Any
 
 from hedgerow.backtest.options import counted
-from hedgerow.backtest.outputs.figures import Rows, Section, Told, figure, percent
+from hedgerow.backtest.outputs import limits
+from hedgerow.backtest.outputs.figures import Rows, Section, Status, Told, figure, percent
 from hedgerow.backtest.run import Outcome
 from hedgerow.backtest.scores import Statistics
-
-Status = dict[str, Any]
 
 MOST_EXPERTS, MOST_FORECASTERS, MOST_SERIES = 5, 100, 20  # in the terminal
 
 
 def tell(outcome: Outcome, series: dict[str, Outcome]) -> Told:
     status, found = outcome.status, outcome.statistics
+    told = _log(status, *outcome.worded) if outcome.worded else _table(status, found, series)
+    if outcome.sweep:
+        told.sections.append(limits.swept(outcome.sweep))
+    return told
+
+
+def _log(status: Status, verdict: list[str], estimates: Rows, summary: Rows) -> Told:
+    names = {"hedgerow": "Hedgerow", "baseline": "Baseline", "logged": "Logged policy"}
+    means = {f"{name}, a decision": status["estimates"][key]["mean"] for key, name in names.items()}
+    return Told(
+        " ".join(verdict),
+        {name: figure(mean) for name, mean in means.items()},
+        [
+            Section("Estimated reward per decision", estimates, MOST_SERIES),
+            Section("The log and the floor", [["", ""], *summary]),
+        ],
+    )
+
+
+def _table(status: Status, found: Statistics, series: dict[str, Outcome]) -> Told:
     told = _TELLERS[found["measure"]](status, found)
     if len(series) > 1:
         told.sections.append(_by_series(series))
     if "arms" in status:
         told.sections.append(_arms(status))
-    told.sections.append(_floor(status, found))
-    if outcome.sweep:
-        told.sections.append(swept(outcome.sweep))
+    told.sections.append(limits.floor(status, found))
     return told
-
-
-def swept(sweep: list[dict[str, float]]) -> Section:
-    headings = [name.replace("_", " ") for name in sweep[0]]
-    headings[0] = limit = next(iter(sweep[0]))
-    shares = ("advantage", "lowest_advantage", "worst_drawdown") if "wealth" in sweep[0] else ()
-    rows = [[(percent if k in shares else figure)(row[k]) for k in row] for row in sweep]
-    headings = [name + " against the baseline" * (name == "worst drawdown") for name in headings]
-    return Section(f"Other values of {limit}", [headings, *rows])
 
 
 def _baseline(status: Status) -> str:
@@ -178,55 +186,7 @@ def _arms(status: Status) -> Section:
     return Section("What the session saw of each arm", [headings, *rows], MOST_EXPERTS)
 
 
-def units(status: Status, found: Statistics) -> str:
-    """What the advantage is counted in."""
-    if found["measure"] == "error":
-        loss: str = status["settings"]["loss"]
-        return "squared error up to max_error" if loss == "square" else f"{loss} loss"
-    if status["kind"] == "portfolio":
-        return "wealth"
-    return "the sum of returns" if found["measure"] == "wealth" else "the sum of payoffs"
-
-
-def _limits(status: Status) -> Section:
-    """A portfolio's."""
-    settings = status["settings"]
-    rows = [
-        ["", ""],
-        ["advantage over the baseline", percent(status["advantage"], "+")],
-        ["lowest advantage", percent(status["lowest_advantage"], "+")],
-        ["floor", percent(status["floor"], "+")],
-        ["worst drawdown against the baseline", percent(status["worst_drawdown"])],
-    ]
-    if "max_drawdown" in settings:
-        rows.append(["its limit", percent(settings["max_drawdown"])])
-    rows.append(["returns outside payoff_range", f"{status['breaches']:,}"])
-    return Section("The limits, on wealth over the baseline's", rows)
-
-
-def _floor(status: Status, found: Statistics) -> Section:
-    if status["kind"] == "portfolio":
-        return _limits(status)
-    estimated = "estimated " * (status["kind"] == "bandit")
-    rows = [
-        ["", ""],
-        [f"{estimated}advantage over the baseline", figure(status["advantage"], "+")],
-        [f"lowest {estimated}advantage", figure(status["lowest_advantage"], "+")],
-        ["floor", figure(status["floor"], "+")],
-    ]
-    if interval := status.get("advantage_interval"):
-        rows.insert(2, ["its 95% interval", " to ".join(figure(end, "+") for end in interval)])
-    if status.get("fees"):
-        rows.append(["fees, counted above", figure(status["fees"])])
-    if status.get("clipped"):
-        count, true = "values clipped", "advantage without clipping"
-        if found["measure"] == "error":
-            count, true = "rounds with an error past max_error", "advantage in true squared error"
-        rows.append([count, f"{status['clipped']:,}"])
-        rows.append([true, figure(status["unclipped_advantage"], "+")])
-    if "realised_advantage" in status:
-        rows.append(["earned by whole bets", figure(status["realised_advantage"], "+")])
-    return Section(f"The floor, on {units(status, found)}", rows)
+_TELLERS = {"sum": _sums, "wealth": _wealth, "error": _errors}
 
 
 def reading(read: dict[str, Any]) -> Rows:
@@ -248,6 +208,3 @@ def reading(read: dict[str, Any]) -> Rows:
         ["dates", f"{read['first']} to {read['last']}" if read["first"] else "none"],
         ["rows skipped", "; ".join(skipped) or "none"],
     ]
-
-
-_TELLERS = {"sum": _sums, "wealth": _wealth, "error": _errors}

@@ -10,8 +10,9 @@ import numpy as np
 
 from hedgerow.backtest import shapes
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
-from hedgerow.backtest.rounds import loading, panels
+from hedgerow.backtest.rounds import loading, logs, panels
 from hedgerow.backtest.rounds.loading import Loaded
+from hedgerow.backtest.rounds.logs import Logged
 from hedgerow.backtest.rounds.table import Table
 from hedgerow.backtest.shapes import keys, quotes
 from hedgerow.backtest.shapes.plan import Plan
@@ -27,19 +28,23 @@ _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|xlsx|parquet|gz|bz2|xz|zip))+$", re.IGN
 _COMMON_NAMES = frozenset({*quotes.FIELDS, "value", "return", "returns", "ret"})
 
 
-def plan(path: Path, options: Options, account: Account, progress: Progress) -> Plan:
-    with files.unbroken(path):
-        grid = files.open_grid(path, options, account)
-        grid.progress = progress
-        return shapes.decide(grid, options, account)
+def _plan(path: Path, options: Options, account: Account, progress: Progress) -> Plan:
+    grid = files.open_grid(path, options, account)
+    grid.progress = progress
+    return shapes.decide(grid, options, account)
 
 
-def load(found: Plan, path: Path) -> Loaded:
-    with files.unbroken(path):
-        return loading.load(found)
+def read(
+    paths: Sequence[Path], options: Options, account: Account, progress: Progress
+) -> Loaded | Logged:
+    if len(paths) > 1:
+        return _join(paths, options, account, progress)
+    with files.unbroken(paths[0]):
+        found = _plan(paths[0], options, account, progress)
+        return logs.load(found) if found.log else loading.load(found)
 
 
-def join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
+def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
     # The experts are chosen from what the files make together.
     each = replace(options, settings={k: v for k, v in options.settings.items() if k != "experts"})
     tables: dict[Path, Table] = {}
@@ -47,8 +52,9 @@ def join(paths: Sequence[Path], options: Options, account: Account, progress: Pr
     for path in paths:
         own = Account()
         try:
-            found = plan(path, each, own, progress)
-            tables[path] = _one(found, path)
+            with files.unbroken(path):
+                found = _plan(path, each, own, progress)
+                tables[path] = _one(found, path)
         except InvalidError as error:
             place = error.field if error.field == path.name else f"{path.name}, {error.field}"
             raise InvalidError(place, error.detail) from None
@@ -70,7 +76,7 @@ def _stem(path: Path) -> str:
 
 def _one(plan: Plan, path: Path) -> Table:
     """One file's table. A lone column called Close, say, takes its ticker's or its file's name."""
-    table, *others = [None, None] if plan.log else load(plan, path).series.values()
+    table, *others = [None, None] if plan.log else loading.load(plan).series.values()
     if table is None or others:
         raise InvalidError("data", f"it is {plan.shape}, which cannot be joined; play it alone")
     if table.labels.moments is None:

@@ -27,9 +27,6 @@ def load(plan: Plan) -> Loaded:
 
 
 def _series(plan: Plan) -> dict[str, Table]:
-    if plan.log:
-        cause = "this is a log of decisions, which has only the chosen arm's reward in each row"
-        raise plan.grid.error(None, f"{cause}; a backtest needs every arm's")
     grid, placing = plan.grid, [*plan.when, *filter(None, [plan.cutoff])]
     spool = grid.read(list(plan.values.values()), [*placing, *plan.pivot, *plan.series])
     tell(plan, list(plan.values.values()))

@@ -139,6 +139,23 @@ def of_one_series(plan: Plan) -> Labels:
     return labels.take(slice(None, None, direction))
 
 
+def of_log(plan: Plan) -> Labels:
+    """The rows' labels, oldest first. Logs are often gathered out of order, so dates are sorted."""
+    labels, line, stated = _as_written(plan), _timeline(plan), plan.options.row_order
+    ways = [times for times in line.ways if not np.isnan(times).any()] if line else []
+    if line is None or stated or not ways:
+        return labels.take(slice(None, None, -1 if stated == "newest-first" else 1))
+    ways = [times for times in ways if _directions(times)] or ways
+    times = _with_clock(plan, _likeliest(plan, ways, labels))
+    directions, dated = _directions(times), replace(labels, moments=times, dated=line.dated)
+    if 1 in directions:
+        return dated
+    if not directions and not line.dated:
+        return labels
+    plan.account.note(f"The rows were put in order of {labels.name!r}.")
+    return dated.take(slice(None, None, -1) if directions else np.argsort(times, kind="stable"))
+
+
 def of_several(plan: Plan) -> Labels:
     """The rows' labels, as they stand. Such a table may be in any order, so each needs its time."""
     labels, line, stated = _as_written(plan), _timeline(plan), plan.options.row_order

@@ -15,6 +15,8 @@ SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
 def decide(grid: Grid, options: Options, account: Account) -> Plan:
     plan = Plan(grid, options, account)
     if grid.is_bare:
+        if logs.is_stated(options):
+            raise grid.error(None, "a log needs named columns, as a frame or a mapping has")
         plan.shape = "an array"
         plan.play(grid.columns)
         return plan

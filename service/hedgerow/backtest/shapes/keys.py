@@ -54,13 +54,18 @@ def find(plan: Plan) -> None:
     plan.keys = [one for one in tickers if 2 * codes(grid, [one]).max() < len(rounds)][:1]
 
 
+def is_id(column: Column) -> bool:
+    """Whether its name says that its numbers, if it has any, are only names."""
+    return column.key in _NUMBERED or column.name.lower().endswith("_id")
+
+
 def _is_known(column: Column) -> bool:
     """By its name. A ticker may be anything, such as 7203.T, but `model` may be a forecaster."""
-    is_id = column.key in _NUMBERED or column.name.lower().endswith("_id")
-    if not is_id and column.key not in _WORDED:
+    if not is_id(column) and column.key not in _WORDED:
         return False
     words = sum(not numbers.is_number(cell) for cell in filled(column.sample))
-    return (is_id and column.is_whole) or (not column.is_empty and 2 * words > len(column.sample))
+    is_text = not column.is_empty and 2 * words > len(column.sample)
+    return is_text or (is_id(column) and column.is_whole)
 
 
 def codes(grid: Grid, columns: list[Column]) -> Ints:
