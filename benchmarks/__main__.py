@@ -7,7 +7,18 @@ from pathlib import Path
 
 import click
 
-PARTS = ("gains", "forecasts", "portfolios", "bandits", "traffic", "pages", "limits", "speed")
+PARTS = (
+    "gains",
+    "forecasts",
+    "portfolios",
+    "bandits",
+    "traffic",
+    "context",
+    "logs",
+    "pages",
+    "limits",
+    "speed",
+)
 
 
 @click.command()

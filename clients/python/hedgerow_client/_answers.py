@@ -86,6 +86,7 @@ class Status(Progress):
     realised_advantage: float | None = None
     stopped: bool | None = None
     arms: dict[str, dict[str, Any]] | None = None
+    features: dict[str, dict[str, float]] | None = None
     advantage_interval: list[float] | None = None
     wealth: float | None = None
     baseline_wealth: float | None = None

@@ -5,11 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 from hedgerow_client._answers import BatchResult, Proposal, Settlement, Status, parse
+from hedgerow_client._errors import APIError
 from hedgerow_client._inputs import Offer, Result
 from hedgerow_client._modes import M, Remote, Steps, operation
 from hedgerow_client._requests import new_id, path, send
 from hedgerow_client._sampler import Sampler
 from hedgerow_client._supply import Supply
+
+ROUNDS_AT_ONCE = 2000
 
 
 class Session(Remote[M]):
@@ -79,6 +82,22 @@ class Session(Remote[M]):
         answer = yield from self._send("POST", "rounds", body=body, id=id)
         decisions = [parse(Proposal, decision) for decision in answer["decisions"]]
         return parse(BatchResult, answer, decisions=decisions)
+
+    @operation
+    def warm_start(self, rounds: Iterable[Mapping[str, Any]]) -> Steps[None]:
+        """Learn from history of any length, in batches. If one fails, those before it stand."""
+        waiting, size, done = list(rounds), ROUNDS_AT_ONCE, 0
+        while batch := waiting[done : done + size]:
+            try:
+                yield from Session.play.steps(self, batch, warm_start=True)
+                done += len(batch)
+            except APIError as error:
+                if error.code not in ("limit_exceeded", "too_large") or len(batch) == 1:
+                    error.add_note(
+                        f"The first {done:,} rounds were learned; this counts from there."
+                    )
+                    raise
+                size = len(batch) // 2
 
     @operation
     def status(self) -> Steps[Status]:

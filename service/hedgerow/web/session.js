@@ -84,6 +84,17 @@ function armPanels({ arms }) {
   ];
 }
 
+function featuresPanel({ features }) {
+  const told = (own) => Object.entries(own).sort((a, b) => b[1] - a[1])
+    .map(([name, size]) => `${name} ±${number(Number(size.toPrecision(2)))}`);
+  const largest = (own) => Math.max(0, ...Object.values(own));
+  const ranked = Object.entries(features).sort((a, b) => largest(b[1]) - largest(a[1]));
+  return panel("Features that matter for each arm",
+    foldedTable(["arm", "how far each moves its predicted reward"],
+      ranked.map(([arm, own]) => [arm, told(own).join(", ") || "none that is clear yet"]), FIRST_ROWS),
+    el("p", {}, "An arm's mean is over the people that it was chosen for, so the means do not rank the arms."));
+}
+
 function sessionView({ status, history, tree }) {
   const baseline = Object.keys(status.baseline), interval = status.advantage_interval;
   const against = baseline.length > 1 ? `a mix of ${baseline.length}` : baseline[0] ?? "the baseline sent with each decision";
@@ -111,7 +122,7 @@ function sessionView({ status, history, tree }) {
       "Whole bets earned": status.realised_advantage,
     }),
     el("div", { className: "panels" }, (isPortfolio ? wealthChart : advantageChart)(history, status), weightsChart(history),
-      ...status.arms ? armPanels(status) : [regretChart(status)]),
+      ...status.arms ? armPanels(status) : [regretChart(status)], status.features ? featuresPanel(status) : ""),
     el("div", { className: "panels" }, treeTable(tree)),
   ];
 }
