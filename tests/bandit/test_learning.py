@@ -118,7 +118,7 @@ def test_a_log_in_any_order_teaches_the_same():
     log += [Round(action="b", reward=reward) for reward in [0, 0, 1] * 300]
     local = bandit("ab", max_loss=20)
     local.session.play(log, warm_start=True)
-    assert local.decide()["weights"]["a"] > 0.9
+    assert local.decide()["record"].arrays["lead"][0] > 0.99
 
 
 @pytest.mark.parametrize("loss_per_round", [0, 0.002])

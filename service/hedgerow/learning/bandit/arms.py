@@ -22,6 +22,16 @@ def worth(bandit: Bandit, i: int) -> float:
 
 
 @inner
+def surprise(bandit: Bandit) -> float:
+    """The largest squared deviation from its arm's mean that a reward plausibly has."""
+    freedom = 1.0
+    for i in range(len(bandit.arms)):
+        freedom += bandit.arms[i].freedom
+    books = bandit.books[0]
+    return min(1.0, books.surprise + 1.0 / freedom) if books.graded else 1.0
+
+
+@inner
 def learn(bandit: Bandit, i: int, count: float, total: float, squares: float) -> bool:
     """Take in ripe draws of one arm. True if its rate is found to have changed.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.learning import guard
-from hedgerow.learning.bandit import cohorts, deciding, estimate, reserve, stakes
+from hedgerow.learning.bandit import arms, cohorts, deciding, estimate, reserve, stakes
 from hedgerow.learning.bandit.state import (
     BASELINE_REWARD,
     DRAWS,
@@ -74,6 +74,7 @@ def settle(
     guard.close(model, ticket.worst, booked)
     if len(model.cushions) > 0:
         stakes.share_out(model, booked, clock, terms.loss_per_round * count)
+        stakes.embolden(model.cushions, arms.surprise(bandit))
     deciding.count_open(model, bandit, chances, -ticket.size)
     return booked
 

@@ -13,8 +13,10 @@ from hedgerow.learning.jit import Table, inner, kernel, table
 from hedgerow.learning.model import LEADER, Cushion, Link, Model
 from hedgerow.learning.payoff import EPSILON
 
-RATES = (1 / 16, 1 / 4, MAX_RATE)
-PAID_AT_START = 3 / 4
+# For rewards that span the range, as clicks do, and for those that hardly vary. Bolder rates on
+# clicks would gain little, and make a true loss far beyond the estimated one likelier.
+RATES, CALM_RATES = (1 / 16, 1 / 4), (1 / 4, MAX_RATE)
+PAID_AT_START = 2 / 3
 # The baseline keeps 5% of the draws at first and 1% in the end. With fewer, the estimate of what
 # it earns would be nearly all noise.
 FIRST_LIMIT, LAST_LIMIT = 19.0, 99.0
@@ -58,6 +60,13 @@ def gate(model: Model, most: float, free: bool) -> float:
         stake += own
         model.flow[k].gate = own / (1.0 + stake)
     return stake / (1.0 + stake)
+
+
+@inner
+def embolden(nodes: Table[Cushion], surprise: float) -> None:
+    """Set the rates, for rewards whose squared deviations are at most `surprise`."""
+    for k in range(min(len(nodes), len(RATES))):
+        nodes[k].rate = min(RATES[k] / surprise, CALM_RATES[k])
 
 
 @inner

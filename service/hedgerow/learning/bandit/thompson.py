@@ -17,7 +17,8 @@ SAMPLES_FOR_MANY = 20_000
 # Every arm keeps a small chance, or one that improves would never be noticed.
 EXPLORATION_EACH, EXPLORATION_IN_ALL = 0.0005, 0.02
 # A narrowed posterior loses less on average (Chapelle and Li, NeurIPS 2011).
-SHARPNESS = 1.5
+# It narrows only once an arm has about SURE clicks, or a bad start would rule the best one out.
+NARROWING, SURE = 1.0, 10.0
 NEARLY_NORMAL = 30.0  # a beta distribution is, with both shapes above this
 
 
@@ -55,7 +56,9 @@ def _believe(bandit: Bandit, awake: Flags, chances: Chances) -> int:
         arm, silent = bandit.arms[i], share * bandit.waiting[i, OPEN]
         count = arm.recent_count + arms.waiting(bandit, i, COUNT) + silent
         total = arm.recent_total + arms.waiting(bandit, i, TOTAL) + silent * bandit.terms[0].silence
-        worth = SHARPNESS * arms.worth(bandit, i)
+        worth = arms.worth(bandit, i)
+        rarer = worth * max(0.0, min(total, count - total))
+        worth *= 1.0 + NARROWING * rarer / (rarer + SURE)
         bandit.shapes[0, i] = 1.0 + worth * total
         bandit.shapes[1, i] = 1.0 + worth * max(0.0, count - total)
         # For clicks a prediction saves little noise, and without one silence books exactly 0.
