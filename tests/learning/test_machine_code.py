@@ -42,7 +42,7 @@ class Install:
         self.root, self.learning = root, root / "hedgerow/learning"
         for name in ("../__init__", "__init__", "one/__init__", "two/__init__", "third/__init__"):
             self.write(name, "")
-        for name in ("jit.py", "machine_code.py"):
+        for name in ("compiler.py", "jit.py", "machine_code.py"):
             shutil.copy(Path(learning.__file__).with_name(name), self.learning)
         self.write("shared", "VALUE = 1")
         self.write("third/far", "VALUE = 2")

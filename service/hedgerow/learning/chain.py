@@ -18,27 +18,42 @@ def set_gates_on_simplex(model: Model) -> None:
     out only at the dense nodes, which are few. In between, an expert's weight is what it had
     then, times what the gates since have kept.
     """
-    game, mix = model.game[0], model.wanted
-    low, high, cash, fee = game.low, game.high, game.cash, game.turnover_fee
+    game, mix, fee = model.game[0], model.wanted, model.game[0].turnover_fee
     for i in range(len(mix)):
         mix[i] = model.base[i]
-    start, kept = 0, 1.0
-    for k in range(len(model.links)):
+    k = 0
+    while k < len(model.links):
         source = model.links[k].right
         if source < LEADER:
-            missing = 1.0 - kept * mix[leaf(source)]
-            others = missing if cash < 0 else max(0.0, missing - kept * mix[cash])
-            kept *= 1.0 - _set_gate(model, k, others * high - missing * low, missing + others, fee)
+            k = _add_experts(model, mix, k, fee) if fee > 0.0 else _add_experts(model, mix, k, 0.0)
             continue
-        if start < k:
-            _write_out(model, mix, start, k, kept)
         right = model.lead if source == LEADER else model.base
         gap = distance(game, right, mix) if fee > 0.0 else 0.0
         _move(mix, right, _set_gate(model, k, exposure(game, right, mix), gap, fee))
-        start, kept = k + 1, 1.0
-    _write_out(model, mix, start, len(model.links), kept)
+        k += 1
     for i in range(len(mix)):
         mix[i] = min(mix[i], 1.0)
+
+
+@inner
+def _add_experts(model: Model, mix: Floats, start: int, fee: float) -> int:
+    """Pass the single-expert nodes from `start` on. Returns the row after them."""
+    game, k, kept = model.game[0], start, 1.0
+    span, in_cash = game.high - game.low, mix[game.cash] if game.cash >= 0 else 0.0
+    cash_part = in_cash * game.high
+    while k < len(model.links) and model.links[k].right < LEADER:
+        own = mix[leaf(model.links[k].right)]
+        most_lost = span - kept * (own * span + cash_part)
+        gap = max(0.0, 2.0 - kept * (2 * own + in_cash))
+        gate = _set_gate(model, k, most_lost, gap, fee)
+        node = model.cushions[k]
+        if fee == 0.0 and 0.0 < gate < 1.0:
+            kept -= kept * (node.rate * node.cushion) / most_lost
+        else:
+            kept -= kept * gate
+        k += 1
+    _write_out(model, mix, start, k, max(0.0, kept))
+    return k
 
 
 @inner

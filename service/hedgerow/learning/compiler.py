@@ -75,13 +75,13 @@ class Kernel(registry.CPUDispatcher):
         return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
-def register_part(function: Callable[..., Any]) -> None:
+def register_part(function: Callable[..., Any], **options: Any) -> None:
     """Let compiled code call a plain function, which has no default arguments."""
     target = registry.cpu_target
 
     @cache
     def compiled(*args: Any) -> Any:
-        flags = target.options.parse_as_flags(compiler.Flags(), _OPTIONS)
+        flags = target.options.parse_as_flags(compiler.Flags(), _OPTIONS | options)
         flags.no_compile = flags.no_cpython_wrapper = flags.forceinline = True
         contexts = target.typing_context, target.target_context
         part = _Part(target.target_context.codegen(), function.__qualname__)

@@ -57,14 +57,25 @@ def book(node: Cushion, earned: float, edge: float, exposure: float) -> float:
     `edge` is by how much its right input beat its left.
     """
     node.cushion = max(0.0, node.cushion + earned)
-    if exposure <= 0.0:
-        return 0.0
-    clock = node.clock + (node.rate * min(1.0, abs(edge) / exposure)) ** 2
-    unpaid = node.unpaid * math.sqrt((1 + node.clock) / (1 + clock))
-    income = node.unpaid - unpaid
-    node.cushion += income
-    node.unpaid, node.clock = unpaid, clock
-    node.reach = max(node.reach, exposure)
-    if node.capped and node.rate * node.cushion > HEADROOM * node.reach:
-        node.cushion = HEADROOM * node.reach / node.rate
+    clock, left = advance(node.clock, node.rate * min(abs(edge), exposure), exposure)
+    return pay(node, clock, left, exposure)
+
+
+@inner
+def advance(clock: float, swing: float, exposure: float) -> tuple[float, float]:
+    """A node's clock after a round, and the share of its allowance that stays unpaid."""
+    pace = swing / exposure if exposure > 0.0 else 0.0
+    after = clock + pace * pace
+    return after, math.sqrt((1 + clock) / (1 + after))
+
+
+@inner
+def pay(node: Cushion, clock: float, left: float, exposure: float) -> float:
+    """Pay a node all but the share `left` of its allowance, and cap it. Returns the income."""
+    unpaid = node.unpaid * left
+    income, reach = node.unpaid - unpaid, max(node.reach, exposure)
+    held = node.cushion + income
+    if node.rate * held > HEADROOM * reach and node.capped and exposure > 0.0:
+        held = HEADROOM * reach / node.rate
+    node.cushion, node.unpaid, node.clock, node.reach = held, unpaid, clock, reach
     return income

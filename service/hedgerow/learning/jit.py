@@ -77,6 +77,15 @@ def inner(function: F) -> F:
     return function
 
 
+def loose_sum(function: F) -> F:
+    """As `inner`, but its terms may be added in any order, and so by vector instructions.
+
+    The last bits then depend on the processor. Nothing that the floor rests on may use this.
+    """
+    compiler.register_part(function, fastmath={"reassoc"})
+    return function
+
+
 def everywhere(function: F) -> F:
     """Leave a function as plain Python, and let compiled code call it too."""
     return inner(function)

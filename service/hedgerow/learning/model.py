@@ -129,3 +129,4 @@ class Model(NamedTuple):
     lead: Floats  # the leader's
     wanted: Floats  # the tree's
     mix: Floats  # three rows, each the size of a position
+    columns: Floats  # three rows, with a place for each cushion

@@ -107,10 +107,12 @@ def learn(model: Model, awake: Flags, points: Floats, feedback: Floats) -> None:
     _teach_leader(model, awake, points, feedback[0])
     if len(model.predictors) > 0:
         _teach_predictors(model, feedback[0])
-    elif game.loss == LINEAR and game.turnover_fee == 0.0:
-        _teach_cushions(model, feedback[0], True, 0.0)  # constants, so this copy has few branches
+        return
+    if game.loss == LINEAR and game.turnover_fee == 0.0:
+        _find_edges(model, feedback[0], True, 0.0)  # constants, so this copy has few branches
     else:
-        _teach_cushions(model, feedback[0], game.loss == LINEAR, game.turnover_fee)
+        _find_edges(model, feedback[0], game.loss == LINEAR, game.turnover_fee)
+    _pay_incomes(model)
 
 
 @inner
@@ -145,14 +147,16 @@ def _teach_predictors(model: Model, outcome: float) -> None:
 
 
 @inner
-def _teach_cushions(model: Model, outcome: float, linear: bool, fee: float) -> None:
-    game = model.game[0]
-    cushions, income, value = 0.0, 0.0, model.flow[BASELINE].value
+def _find_edges(model: Model, outcome: float, linear: bool, fee: float) -> None:
+    """Go up the chain, book what each node earned, and note what its income depends on."""
+    game, value = model.game[0], model.flow[BASELINE].value
+    clocks, swings, exposures = model.columns[0], model.columns[1], model.columns[2]
     for k in range(len(model.links)):
         link, node, here = model.links[k], model.cushions[k], model.flow[k]
         right, left_value = model.flow[link.right], value
+        edge = exposure = 0.0
         if right.awake:
-            edge = right.value - left_value
+            edge, exposure = right.value - left_value, here.exposure
             earned = here.gate * edge
             value += earned
             if not linear:
@@ -161,9 +165,22 @@ def _teach_cushions(model: Model, outcome: float, linear: bool, fee: float) -> N
             if fee > 0.0:
                 earned -= here.gate * fee * (right.trade - model.flow[link.left].trade)
                 earned -= cushion.fees_due(node, link, here, fee)
-            income += cushion.book(node, earned, edge, here.exposure)
+            node.cushion = max(0.0, node.cushion + earned)
         if fee > 0.0:
             link.last_gate, node.last_gap = here.gate, here.gap
-        cushions += node.cushion
+        clocks[k], exposures[k] = node.clock, exposure
+        swings[k] = node.rate * min(abs(edge), exposure)
+
+
+@inner
+def _pay_incomes(model: Model) -> None:
+    """The divisions and roots have a loop of their own, which does several nodes at once."""
+    clocks, shares, exposures = model.columns[0], model.columns[1], model.columns[2]
+    for k in range(len(clocks)):
+        clocks[k], shares[k] = cushion.advance(clocks[k], shares[k], exposures[k])
+    cushions = income = 0.0
+    for k in range(len(clocks)):
+        income += cushion.pay(model.cushions[k], clocks[k], shares[k], exposures[k])
+        cushions += model.cushions[k].cushion
     model.ledger[0].cushions = cushions
     model.ledger[0].released += income

@@ -226,6 +226,7 @@ class Session(ABC, Generic[S]):
                 table(Flow, len(arrays["links"]) + count + 2),
                 *np.zeros((3, count)),
                 np.zeros((3, len(arrays["held"]))),
+                np.zeros((3, len(arrays["cushions"]))),
             ]
         )
 

@@ -39,7 +39,8 @@ def assemble(*stored: Any) -> Learner:
     _, features, slots, _, fits, _ = stored
     size = len(slots)
     held, odds = np.zeros(len(features), np.int64), np.zeros((size + 2, PENALTIES))
-    work = np.zeros(size), held, np.zeros((2, size)), np.zeros((2, len(fits))), odds
+    inputs, pairs = np.zeros(size), np.zeros(triangle(size))
+    work = inputs, pairs, held, np.zeros((2, size)), np.zeros((2, len(fits))), odds
     return Learner._make([*stored, *work])
 
 

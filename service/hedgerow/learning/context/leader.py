@@ -49,13 +49,16 @@ def aim(
 ) -> None:
     """Write the leader's weights for so many `draws`, and each arm's predicted reward."""
     summary, means, variances = learner.summary[0], learner.scores[0], learner.scores[1]
+    inputs, paired_at = learner.inputs, math.nan
     for arm in range(len(awake)):
         target[arm], predicted[arm], means[arm] = 0.0, 0.0, math.nan
         if awake[arm]:
-            learner.inputs[BASELINE] = base[arm]
-            own = regression(learner.regressions[arm], len(learner.inputs))
-            means[arm] = ridge.dot(own.coefficients, learner.inputs)
-            variances[arm] = ridge.variance(own.covariance, learner.inputs, learner.work[0])
+            if base[arm] != paired_at:
+                inputs[BASELINE] = paired_at = base[arm]
+                ridge.pair_up(inputs, learner.pairs)
+            own = regression(learner.regressions[arm], len(inputs))
+            means[arm] = ridge.dot(own.coefficients, inputs)
+            variances[arm] = ridge.variance(own.covariance, inputs, learner.pairs)
             predicted[arm] = _in_range(means[arm])
     deviation, time = math.sqrt(noise(summary)), math.log(2 + summary.evidence)
     optimism = math.sqrt(noise(summary) + MISFIT * summary.spread)

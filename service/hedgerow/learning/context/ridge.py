@@ -5,7 +5,7 @@ it asymmetric. Every operation is exact: it leaves what a fit from scratch would
 """
 
 from hedgerow.learning.context.state import Regression
-from hedgerow.learning.jit import Floats, everywhere, inner
+from hedgerow.learning.jit import Floats, everywhere, inner, loose_sum
 
 LEAST_PIVOT = 1e-9  # a step that takes data away divides by no less
 
@@ -16,7 +16,7 @@ def triangle(size: int) -> int:
     return size * (size + 1) // 2
 
 
-@inner
+@loose_sum
 def dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):
@@ -31,16 +31,25 @@ def _add(total: Floats, factor: float, row: Floats) -> None:
 
 
 @inner
-def variance(covariance: Floats, inputs: Floats, work: Floats) -> float:
-    """`xᵀPx`, the variance of a prediction. Inputs that are 0 cost nothing."""
-    diagonal = 0.0
+def pair_up(inputs: Floats, pairs: Floats) -> None:
+    """Write the triangle of `xxᵀ`, which all arms share. Rows for inputs of 0 are never read."""
     for i in range(len(inputs)):
-        work[i] = 0.0
         if inputs[i] != 0.0:
-            start = triangle(i)
-            _add(work, inputs[i], covariance[start : start + i])
-            diagonal += inputs[i] * inputs[i] * covariance[start + i]
-    return max(0.0, diagonal + 2 * dot(work, inputs))
+            row, twice = pairs[triangle(i) : triangle(i + 1)], 2 * inputs[i]
+            for j in range(len(row)):
+                row[j] = twice * inputs[j]
+            row[i] /= 2
+
+
+@inner
+def variance(covariance: Floats, inputs: Floats, pairs: Floats) -> float:
+    """`xᵀPx`, the variance of a prediction, in one long sum for each run of non-zero inputs."""
+    start, total = 0, 0.0
+    for i in range(len(inputs)):
+        if inputs[i] == 0.0:
+            total += dot(covariance[start : triangle(i)], pairs[start:])
+            start = triangle(i + 1)
+    return max(0.0, total + dot(covariance[start:], pairs[start:]))
 
 
 @inner

@@ -108,6 +108,7 @@ class Learner(NamedTuple):
     regressions: Floats  # a row for each arm, which `regression` splits
     # The rest is working space.
     inputs: Floats
+    pairs: Floats  # their products, laid out as a covariance is
     held: Words  # for each feature, a bit for each role that it has a slot in
     work: Floats  # two rows as long as `inputs`
     scores: Floats  # two rows, with a place for each arm
