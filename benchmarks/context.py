@@ -63,7 +63,7 @@ def _standardised(values: Floats) -> Floats:
 
 
 def linucb(data: Labelled, picks: Choices | None = None) -> float:
-    """α 0.25 and λ 1, with an intercept, an indicator for each word, and one for being the pick."""
+    """Alpha 0.25 and lambda 1, with an intercept, and indicators for each word and for the pick."""
     columns = [np.zeros(len(data.right)), np.ones(len(data.right))]
     for values in data.columns.values():
         is_words = values.dtype == object
@@ -194,7 +194,8 @@ def _sizes() -> Rows:
         session, stored = _session(data.arms, 20, 0), dict[str, bytes]()
 
         def write(session: AnySession = session, stored: dict[str, bytes] = stored) -> int:
-            fields = codec.pack_session(session, True, True) | codec.pack_rows(session, stored)
+            rows = codec.pack_rows(session, stored, False)
+            fields = codec.pack_session(session, True, True) | rows
             new = {key: one for key, one in fields.items() if one and one != stored.get(key)}
             stored.update(new)
             return sum(map(len, new.values()))

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.kinds import AnySession, open_session, parse_settings
 from hedgerow.sessions import views
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 
 _TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
-_PAYOFFS = {"payoffs": {"a": 0, "b": 1}}
+_PAYOFFS: dict[str, Any] = {"payoffs": {"a": 0, "b": 1}}
+_CONTEXT: dict[str, Any] = {"context": {"a": 1.0}}
 _TOURS: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     ({"kind": "experts", "turnover_fee": 0.01, **_TWO}, _PAYOFFS, _PAYOFFS),
     ({"kind": "portfolio", **_TWO, "max_loss": 0.5}, _PAYOFFS, _PAYOFFS),
@@ -33,7 +34,14 @@ def warm_up() -> None:
         session.report(decision, Report(**report))
         session.play([Round(**round_)])
         if settings["kind"] == "bandit" and "rule" not in settings:
-            session.play([Round(action="a", reward=1)], warm_start=True)
+            _tour_bandit(session)
         views.status(session)
         if isinstance(session, RosterSession):
             session.retire("b")
+
+
+def _tour_bandit(session: AnySession) -> None:
+    session.play([Round(action="a", reward=1)], warm_start=True)
+    session.report(session.decide(Offer(**_CONTEXT)), Report(reward=1))
+    session.report(session.decide(Offer(count=1)), Report(totals={}))
+    session.play([Round(**_CONTEXT, **_PAYOFFS)])

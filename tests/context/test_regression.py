@@ -5,6 +5,7 @@ import pytest
 
 from hedgerow.learning.context import soundness
 from hedgerow.learning.context.state import MEMO_INPUTS, regression
+from hedgerow.store import codec
 from tests.context.people import ARMS, chooser, visitors
 
 
@@ -66,3 +67,33 @@ def test_billions_of_draws_leave_it_sound():
         local.report(answer, totals=totals)
     assert answer["weights"][best] > 0.9
     assert local.session.is_sound()
+
+
+def test_the_rows_written_one_at_a_time_are_the_whole_state():
+    """Through new words, a change of unit, late clicks, a change of taste and of arms."""
+    local, rng, stored, waiting, sizes = chooser(max_loss=500), np.random.default_rng(0), {}, [], []
+
+    def write():
+        changes = codec.pack_rows(local.session, stored, whole=False)
+        stored.update(changes)
+        for field in [field for field, row in changes.items() if row is None]:
+            del stored[field]
+        assert stored == codec.pack_rows(local.session, {}, whole=True)
+        sizes.append(sum("regressions" in field for field in changes))
+
+    for page, (context, best) in enumerate(zip(*visitors(2500), strict=True)):
+        more = {"price": rng.random() * 1000 ** (page > 300), "town": f"t{page // 40}"}
+        answer = local.decide(context=context | more)
+        write()
+        reward = float((answer["action"] == best) == (page < 1500))
+        waiting.insert(0 if reward else len(waiting), (answer, reward))
+        if reward or len(waiting) > 30:
+            answer, reward = waiting.pop(0)
+            local.report(answer, reward=reward)
+        if page == 2000:
+            local.session.add("d")
+        if page == 2100:
+            local.session.retire("a")
+        write()
+    assert local.session.personaliser.learner.summary["faded"] < 0
+    assert np.median(sizes) <= 1

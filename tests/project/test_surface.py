@@ -24,7 +24,7 @@ LAYERS = [
 
 
 def test_python_names():
-    assert hedgerow.backtest.__all__ == ["Result", "backtest"]
+    assert hedgerow.backtest.__all__ == ["Result", "backtest", "logged_rounds"]
     assert " ".join(hedgerow_client.__all__) == (
         "APIError Async AsyncClient AuthError BatchResult Client ConflictError Decision Draw "
         "ExpiredError HedgerowError InvalidRequestError LimitError NotFoundError Proposal "

@@ -5,7 +5,7 @@ Every method checks its input before it changes anything, so a refusal leaves a 
 
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -229,6 +229,10 @@ class Session(ABC, Generic[S]):
                 np.zeros((3, len(arrays["cushions"]))),
             ]
         )
+
+    def edited_rows(self, name: str) -> Iterable[int]:
+        """The rows of a `by_row` array that may have changed since this was last asked."""
+        return range(len(self.state.arrays[name]))
 
     # A decision's life.
 

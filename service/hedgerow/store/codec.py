@@ -9,6 +9,7 @@ migrate the old one as `format1` does, and add a fixture beside the old one's in
 
 import math
 from collections.abc import Mapping, Set
+from itertools import count, takewhile
 from operator import attrgetter
 from typing import Any
 
@@ -77,18 +78,21 @@ def _code(dtype: np.dtype[Any]) -> str | None:
     return "<f8" if dtype is FLOAT else None if dtype.kind == "V" else dtype.str
 
 
-def pack_rows(session: AnySession, stored: Mapping[str, bytes]) -> dict[str, bytes | None]:
+def pack_rows(
+    session: AnySession, stored: Mapping[str, bytes], whole: bool
+) -> dict[str, bytes | None]:
     """The rows that differ from those `stored`, with None for each that is gone."""
-    changes: dict[str, bytes | None] = {name: None for name in stored if name.startswith(_ROW)}
+    changes: dict[str, bytes | None] = {}
+    if whole:
+        changes = {field: None for field in stored if field.startswith(_ROW)}
     for name in session.by_row & session.state.arrays.keys():
-        rows = np.ascontiguousarray(session.state.arrays[name])
-        for k in range(len(rows) if rows.size else 0):
-            field, row = f"{_ROW}{name}:{k}", rows[k : k + 1]
-            old = stored.get(field, b"")
-            if len(old) == sealing.CHECKSUM + row.nbytes and old.endswith(row.data):
-                del changes[field]
-            else:
-                changes[field] = sealing.with_checksum(row.tobytes())
+        rows = session.state.arrays[name]
+        for k in range(len(rows)) if whole else session.edited_rows(name):
+            field, row = f"{_ROW}{name}:{k}", sealing.with_checksum(rows[k].tobytes())
+            if whole or row != stored.get(field):
+                changes[field] = row
+        beyond = (f"{_ROW}{name}:{k}" for k in count(len(rows)))
+        changes |= dict.fromkeys(takewhile(stored.__contains__, beyond))
     return changes
 
 

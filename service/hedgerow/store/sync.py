@@ -67,8 +67,8 @@ def _write_state(call: Call, transaction: Transaction) -> None:
             fields += name, value
             copy.stored[name], copy.digests[name] = value, digest(value)
     session.state.history.changed = False
-    if whole or (session.by_row and (transaction.learned or session.by_row & session.booked)):
-        for name, row in codec.pack_rows(session, copy.stored).items():
+    if whole or (session.by_row and transaction.learned):
+        for name, row in codec.pack_rows(session, copy.stored, whole).items():
             if name in copy.stored:
                 call.setdefault("old_rows", {})[name] = digest(copy.stored.pop(name))
             if row is None:

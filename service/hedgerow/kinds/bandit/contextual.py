@@ -5,7 +5,7 @@ every promise of the plain session holds. An open decision keeps its inputs, nev
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -194,6 +194,9 @@ class BanditSession(PlainSession):
         if self.personaliser.is_on:
             fields["features"] = self.personaliser.effects(self._span)
         return fields
+
+    def edited_rows(self, name: str) -> Iterable[int]:
+        return self.personaliser.edited_rows(name)
 
     def is_sound(self) -> bool:
         own = self.personaliser

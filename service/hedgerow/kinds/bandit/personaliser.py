@@ -88,6 +88,12 @@ class Personaliser:
     def memo(self, longest: bool = False) -> Floats:
         return np.zeros(MEMO_INPUTS + (MOST_SLOTS if longest else len(self.learner.slots)))
 
+    def edited_rows(self, name: str) -> list[int]:
+        edited = getattr(self.learner, name.replace("context", "edited"))
+        rows: list[int] = edited.nonzero()[0].tolist()
+        edited[:] = False
+        return rows
+
     def check_room_for_arm(self) -> None:
         arms, length = self.learner.regressions.shape
         if (arms + 1) * length > arrays.MOST_CELLS:

@@ -41,7 +41,8 @@ def assemble(*stored: Any) -> Learner:
     held, odds = np.zeros(len(features), np.int64), np.zeros((size + 2, PENALTIES))
     inputs, pairs = np.zeros(size), np.zeros(triangle(size))
     work = inputs, pairs, held, np.zeros((2, size)), np.zeros((2, len(fits))), odds
-    return Learner._make([*stored, *work])
+    edited = np.ones(len(features), bool), np.ones(len(fits), bool)
+    return Learner._make([*stored, *work, *edited])
 
 
 def _with(learner: Learner, **arrays: Any) -> Learner:

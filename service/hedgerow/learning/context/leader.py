@@ -21,6 +21,7 @@ from hedgerow.learning.context.state import (
     Learner,
     Summary,
     regression,
+    to_edit,
 )
 from hedgerow.learning.jit import Flags, Floats, everywhere, inner, kernel
 
@@ -144,8 +145,9 @@ def correct(learner: Learner, arm: int, memo: Floats, reward: float) -> None:
         _observe(learner, arm, 0.0, -weight * silence)
         summary.slump -= weight * silence * predicted
     elif silence and reward:
-        fit = regression(learner.regressions[arm], len(learner.inputs))
-        ridge.amend(fit, learner.inputs, weight * silence * reward, learner.work[0])
+        ridge.amend(
+            to_edit(learner, arm), learner.inputs, weight * silence * reward, learner.work[0]
+        )
         summary.slump -= weight * silence * reward
     if not math.isnan(reward):
         if silence < 1.0:
@@ -200,7 +202,7 @@ def _teach(learner: Learner, arm: int, reward: float, weight: float) -> float:
 
 @inner
 def _observe(learner: Learner, arm: int, reward: float, weight: float) -> None:
-    summary, fit = learner.summary[0], regression(learner.regressions[arm], len(learner.inputs))
+    summary, fit = learner.summary[0], to_edit(learner, arm)
     doubt = math.sqrt(ridge.observe(fit, learner.inputs, reward, weight, learner.work[0]))
     # The highest of several uncertain predictions falls short even when nothing has changed.
     summary.slump -= max(0.0, weight) * (SLACK + min(1.0, doubt)) * math.sqrt(noise(summary))

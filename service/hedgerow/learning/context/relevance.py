@@ -17,6 +17,7 @@ from hedgerow.learning.context.state import (
     PENALTIES,
     Learner,
     regression,
+    to_edit,
 )
 from hedgerow.learning.jit import inner
 
@@ -103,7 +104,7 @@ def _deviation(learner: Learner, group: int) -> float:
 @inner
 def take_up(learner: Learner, arm: int) -> None:
     """Bring one arm's penalties up to date."""
-    fit = regression(learner.regressions[arm], len(learner.slots))
+    fit = to_edit(learner, arm)
     for j in range(len(learner.slots)):
         penalty = learner.slots[j].penalty
         if abs(penalty - fit.penalties[j]) > CLOSE_ENOUGH * fit.penalties[j]:

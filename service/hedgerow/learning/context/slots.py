@@ -6,7 +6,15 @@ becoming rare. When none is left, the feature that holds the most gives up its r
 """
 
 from hedgerow.learning.context import ridge
-from hedgerow.learning.context.state import CANDIDATES, FIRST_SLOT, FREE, WORD, Learner, regression
+from hedgerow.learning.context.state import (
+    CANDIDATES,
+    FIRST_SLOT,
+    FREE,
+    WORD,
+    Candidate,
+    Learner,
+    to_edit,
+)
 from hedgerow.learning.jit import inner
 
 LEAD = 3  # that a candidate needs
@@ -19,7 +27,7 @@ MEMORY = 8000  # contexts, over which a word's share is measured
 @inner
 def has_earned(learner: Learner, feature: int, word: int) -> bool:
     """Count a word that has no slot, and say whether it should now get one."""
-    candidate = learner.candidates[feature][word % CANDIDATES]
+    candidate = _candidate(learner, feature, word)
     if candidate.lead == 0:
         candidate.word = word
     candidate.lead = min(LEAD, candidate.lead + (1 if candidate.word == word else -1))
@@ -27,6 +35,12 @@ def has_earned(learner: Learner, feature: int, word: int) -> bool:
         return False
     candidate.lead = 0
     return True
+
+
+@inner
+def _candidate(learner: Learner, feature: int, word: int) -> Candidate:
+    learner.edited_candidates[feature] = True
+    return learner.candidates[feature][word % CANDIDATES]
 
 
 @inner
@@ -47,7 +61,7 @@ def take(learner: Learner, role: int, feature: int, word: int) -> None:
         if place < summary.most_slots:
             summary.short += 1
             if role == WORD:
-                learner.candidates[feature][word % CANDIDATES].lead = LEAD
+                _candidate(learner, feature, word).lead = LEAD
             return
         place = _most_dispensable(learner, _words(learner, feature) + 1 if role == WORD else 1)
         if place < 0:
@@ -80,9 +94,7 @@ def _most_dispensable(learner: Learner, more_than: int) -> int:
 def clear(learner: Learner, place: int) -> None:
     """Make every arm forget an input, and the open decisions too."""
     for arm in range(len(learner.fits)):
-        ridge.clear(
-            regression(learner.regressions[arm], len(learner.slots)), place, learner.work[0]
-        )
+        ridge.clear(to_edit(learner, arm), place, learner.work[0])
     learner.slots[place].since = learner.summary[0].clock
 
 

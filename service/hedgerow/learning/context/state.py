@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hedgerow.learning.jit import Floats, Table, everywhere
+from hedgerow.learning.jit import Flags, Floats, Table, everywhere, inner
 
 Words = NDArray[np.int64]
 
@@ -113,6 +113,8 @@ class Learner(NamedTuple):
     work: Floats  # two rows as long as `inputs`
     scores: Floats  # two rows, with a place for each arm
     odds: Floats  # PENALTIES columns, and two rows more than there are inputs
+    edited_candidates: Flags  # the rows that may differ from the stored ones
+    edited_regressions: Flags
 
 
 class Regression(NamedTuple):
@@ -126,3 +128,10 @@ class Regression(NamedTuple):
 @everywhere
 def regression(row: Floats, inputs: int) -> Regression:
     return Regression(row[:inputs], row[inputs : 2 * inputs], row[2 * inputs :])
+
+
+@inner
+def to_edit(learner: Learner, arm: int) -> Regression:
+    """An arm's regression. Change it only through this, or the change will not be stored."""
+    learner.edited_regressions[arm] = True
+    return regression(learner.regressions[arm], len(learner.slots))

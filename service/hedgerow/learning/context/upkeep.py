@@ -3,7 +3,7 @@
 import math
 
 from hedgerow.learning.context import leader, relevance, ridge
-from hedgerow.learning.context.state import Learner, Summary, regression
+from hedgerow.learning.context.state import Learner, Summary, to_edit
 from hedgerow.learning.jit import inner
 
 TUNE_GROWTH, TUNE_GAP = 1.1, 20_000.0
@@ -47,7 +47,7 @@ def _fade(learner: Learner, kept: float) -> None:
     summary = learner.summary[0]
     for arm in range(len(learner.fits)):
         if learner.fits[arm].tunings >= 0:  # else it has not been drawn since the last fade
-            ridge.fade(regression(learner.regressions[arm], len(learner.inputs)), kept)
+            ridge.fade(to_edit(learner, arm), kept)
             learner.fits[arm].count *= kept
             learner.fits[arm].tunings = -1
     summary.evidence *= kept
