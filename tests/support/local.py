@@ -38,7 +38,11 @@ def signs(seed, bias, rounds=None):
 
 
 def compiled():
-    """How many versions of each compiled function are loaded."""
-    modules = [one for name, one in sys.modules.items() if name.startswith("hedgerow.learning")]
+    """How many versions are loaded of each compiled function that the service uses."""
+    modules = [
+        one
+        for name, one in sys.modules.items()
+        if name.startswith("hedgerow.learning") and not name.endswith(".logged")  # for backtests
+    ]
     members = (member for module in modules for member in vars(module).values())
     return {one: len(one.signatures) for one in members if isinstance(one, Dispatcher)}

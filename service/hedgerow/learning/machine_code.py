@@ -6,6 +6,7 @@ each folder of the cache is named after all the source that its functions can re
 
 import hashlib
 import logging
+import os
 import pickle
 import re
 from collections.abc import Callable
@@ -48,6 +49,16 @@ def _roots() -> list[Path]:
     with suppress(RuntimeError):  # a container's user may have no home
         roots.append(platformdirs.user_cache_path("hedgerow"))
     return [root for root in roots if not str(root).startswith("~")]
+
+
+def is_cold() -> bool:
+    """Whether nothing of this release has been compiled, and what is can be kept."""
+    folders = [root / _fingerprint(_HERE) for root in _roots()]
+    return not any(map(os.path.exists, folders)) and any(map(_can_make, folders))
+
+
+def _can_make(folder: Path) -> bool:
+    return os.access(next(filter(os.path.exists, folder.parents)), os.W_OK)
 
 
 @cache

@@ -32,10 +32,12 @@ class Session(ABC, Generic[S]):
     offer_fields: ClassVar[frozenset[str]] = frozenset()
     report_fields: ClassVar[frozenset[str]]
     # Of the kind's own arrays: the record of each that is a table, the range of its columns,
-    # those that deciding can change, and those so large that each row is stored apart.
+    # those that deciding can change, those that seldom change, and those so large that each row
+    # is stored apart.
     tables: ClassVar[dict[str, type]] = {}
     bounds: ClassVar[Bounds] = {}
     booked: ClassVar[frozenset[str]] = frozenset()
+    steady: ClassVar[frozenset[str]] = frozenset({"links"})
     by_row: ClassVar[frozenset[str]] = frozenset()
     # Arrays that a session gains all at once, if ever. `is_sound` checks their sizes.
     later: ClassVar[dict[str, np.dtype[Any]]] = {}

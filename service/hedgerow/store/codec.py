@@ -1,7 +1,8 @@
 """A session's state in the stored format, version 2: a few sealed fields of one hash.
 
 Arrays are split among the fields by how often they change, so that a write carries little. Each
-row of a kind's `by_row` arrays is a field of its own.
+row of a kind's `by_row` arrays is a field of its own, whose checksum is checked only when a worker
+loads the session.
 
 Reordering or changing a field of any record or table makes a new format. Then raise FORMAT,
 migrate the old one as `format1` does, and add a fixture beside the old one's in the tests.
@@ -54,8 +55,9 @@ def pack_session(
     counts = register and (register.roster, register.used, register.open, register.mark)
     fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
     if learned or whole:
-        fields["tree"] = seal(_arrays(session, {"links"}), state.names, state.max_loss, state.texts)
-        fields["learned"] = seal(_arrays(session, state.arrays.keys() - booked - {"links"}))
+        steady = session.steady
+        fields["tree"] = seal(_arrays(session, steady), state.names, state.max_loss, state.texts)
+        fields["learned"] = seal(_arrays(session, state.arrays.keys() - booked - steady))
     if history.changed or whole:
         parts = history.stretches, history.weights, history.times
         fields["history"] = seal(*(part.tobytes() for part in parts), history.began)
@@ -118,10 +120,10 @@ def _unpack_state(
 ) -> tuple[State, Register]:
     (learned,) = unseal(fields["learned"])
     booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
-    links, names, max_loss, texts = unseal(fields["tree"])
+    steady, names, max_loss, texts = unseal(fields["tree"])
     stretches, weights, times, began = unseal(fields["history"])
     arrays = {}
-    for name, (code, shape, data) in (booked | links | learned).items():
+    for name, (code, shape, data) in (booked | steady | learned).items():
         dtype = code or layout(tables[name])
         arrays[name] = (
             _rows(fields, name, dtype, shape) if data is None else array(data, dtype, shape)

@@ -13,9 +13,6 @@ local head = redis.call('LINDEX', turns, 0)
 
 local function is_current()
   if not is_same_state() then return false end
-  for name, digest in pairs(call.old_rows or NONE) do
-    if redis.sha1hex(redis.call('HGET', state, name) or '') ~= digest then return false end
-  end
   for _, id in ipairs(call.absent) do
     if redis.call('HEXISTS', open, id) + redis.call('HEXISTS', receipts, id) > 0 then
       return false

@@ -69,9 +69,8 @@ def _write_state(call: Call, transaction: Transaction) -> None:
     session.state.history.changed = False
     if whole or (session.by_row and transaction.learned):
         for name, row in codec.pack_rows(session, copy.stored, whole).items():
-            if name in copy.stored:
-                call.setdefault("old_rows", {})[name] = digest(copy.stored.pop(name))
             if row is None:
+                del copy.stored[name]
                 call.setdefault("dropped", []).append(name)
             else:
                 call.setdefault("rows", {})[name] = copy.stored[name] = row

@@ -35,6 +35,7 @@ class BanditSession(PlainSession):
     round_fields = PlainSession.round_fields | {"context"}
     logged_fields = PlainSession.logged_fields | {"context", "baseline"}
     tables = PlainSession.tables | personaliser.TABLES
+    steady = PlainSession.steady | {"context_slots"}  # but for the counts of words
     by_row, later = personaliser.BY_ROW, personaliser.TYPES
 
     def _assemble(self) -> None:
