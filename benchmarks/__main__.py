@@ -18,6 +18,7 @@ PARTS = (
     "pages",
     "limits",
     "speed",
+    "backtests",
 )
 
 

@@ -106,7 +106,7 @@ def squarecb(lines: list[str], arms: int) -> float:
 
 
 def _rewards(sets: list[Labelled]) -> Rows:
-    table = []
+    table: list[list[Any]] = []
     for data in sets:
         picks = data.picks(0.5, np.random.default_rng(0))
         scores = [
@@ -190,7 +190,8 @@ def _speed() -> Rows:
 def _sizes() -> Rows:
     """Of the session's own fields. A write has those that differ from the stored ones."""
     data = labelled.made_up(3000)
-    for name, contexts in {"with context": data.contexts(), "plain": [None] * 3000}.items():
+    cases: dict[str, list[Any]] = {"with context": data.contexts(), "plain": [None] * 3000}
+    for name, contexts in cases.items():
         session, stored = _session(data.arms, 20, 0), dict[str, bytes]()
 
         def write(session: AnySession = session, stored: dict[str, bytes] = stored) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from hedgerow.store import codec, embedded, snapshot
-from tests.support import api
+from tests.fixtures.make import CASES
 from tests.support.api import Remote, ok
 from tests.support.servers import Service, hedgerow
 
@@ -63,7 +63,7 @@ def carry_on(session, report, decision):
 def test_the_current_formats_have_fixtures():
     newest = int(VERSIONS[-1].name[1:])
     assert newest >= max(codec.FORMAT, snapshot.FORMAT, int(embedded.FORMAT))
-    assert load(VERSIONS[-1] / "answers.json.gz").keys() == api.EVERY_KIND.keys()
+    assert load(VERSIONS[-1] / "answers.json.gz").keys() == CASES.keys()
 
 
 def fill(store, folder):

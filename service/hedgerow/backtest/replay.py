@@ -1,8 +1,11 @@
 """Playing one series through a session, and through others that differ only in a limit."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -17,7 +20,8 @@ from hedgerow.sessions import views
 from hedgerow.sessions.state import Played
 
 MOST_THREADS = 8
-FEW_ROUNDS = 1000  # for which a thread is not worth starting
+BLOCKS_AHEAD = 3
+FEW_CELLS = 10_000  # for which a thread is not worth starting
 
 
 @dataclass(frozen=True)
@@ -84,33 +88,39 @@ class Replay:
             )
 
     def _play(self) -> Iterator[tuple[Block, Rounds, Played]]:
-        """The engine lets other threads run. So each session has one, and meanwhile this thread
-        scores the block before and fetches the next.
+        """The engine lets other threads run. So each session has one, which is kept a few blocks
+        ahead of this one, and need not wait for the others after every block.
         """
         others = [session for session in self._swept if session is not self.session]
         blocks = self.reading.blocks(self.session.cells * (2 if others else 1))
-        block: Block | None = next(blocks)
-        if block and len(block.values) == len(self.reading) < FEW_ROUNDS:
-            for session in others:
-                self._step(session, block)
-            yield self._step(self.session, block)
+        if len(self.reading) * self.session.cells < FEW_CELLS:
+            for block in blocks:
+                for session in others:
+                    self._step(session, block)
+                yield self._step(self.session, block)
             return
 
         def step_unseen(session: AnySession, block: Block) -> None:
             self._step(session, block)
 
-        done = None
-        with ThreadPoolExecutor(min(1 + len(others), MOST_THREADS)) as pool:
-            while block is not None:
-                own = pool.submit(self._step, self.session, block)
-                rest = [pool.submit(step_unseen, session, block) for session in others]
-                if done:
-                    yield done
-                block, done = next(blocks, None), own.result()
-                for future in rest:
-                    future.result()
-        if done:
-            yield done
+        def finish_earliest() -> tuple[Block, Rounds, Played]:
+            own, rest = under_way.popleft()
+            done: tuple[Block, Rounds, Played] = own.result()
+            for future in rest:
+                future.result()
+            return done
+
+        under_way: deque[tuple[Future[Any], list[Future[None]]]] = deque()
+        with ExitStack() as stack:
+            lanes = [stack.enter_context(ThreadPoolExecutor(1)) for _ in range(MOST_THREADS)]
+            for block in blocks:
+                shared = zip(cycle(lanes[1:]), others)
+                rest = [lane.submit(step_unseen, session, block) for lane, session in shared]
+                under_way.append((lanes[0].submit(self._step, self.session, block), rest))
+                if len(under_way) > BLOCKS_AHEAD:
+                    yield finish_earliest()
+            while under_way:
+                yield finish_earliest()
 
     def _step(self, session: AnySession, block: Block) -> tuple[Block, Rounds, Played]:
         rounds = self.reading.rounds(session, block)

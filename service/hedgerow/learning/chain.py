@@ -24,7 +24,7 @@ def set_gates_on_simplex(model: Model) -> None:
     k = 0
     while k < len(model.links):
         source = model.links[k].right
-        if source < LEADER:
+        if source < LEADER:  # the constant gives a copy without the branches for fees
             k = _add_experts(model, mix, k, fee) if fee > 0.0 else _add_experts(model, mix, k, 0.0)
             continue
         right = model.lead if source == LEADER else model.base
@@ -46,13 +46,8 @@ def _add_experts(model: Model, mix: Floats, start: int, fee: float) -> int:
         most_lost = span - kept * (own * span + cash_part)
         gap = max(0.0, 2.0 - kept * (2 * own + in_cash))
         gate = _set_gate(model, k, most_lost, gap, fee)
-        node = model.cushions[k]
-        if fee == 0.0 and 0.0 < gate < 1.0:
-            kept -= kept * (node.rate * node.cushion) / most_lost
-        else:
-            kept -= kept * gate
-        k += 1
-    _write_out(model, mix, start, k, max(0.0, kept))
+        kept, k = kept * (1.0 - gate), k + 1
+    _write_out(model, mix, start, k, kept)
     return k
 
 

@@ -1,6 +1,7 @@
 """From a session's settings to its tree and its `max_loss`, under either rule."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -34,7 +35,7 @@ class Plan:
     window: float | None = None
     common: dict[str, Any] = field(default_factory=dict)  # fields of every node
 
-    @property
+    @cached_property
     def sole_baseline(self) -> int | None:
         """The baseline's expert, unless it is a mix."""
         members = [i for i, weight in enumerate(self.prior) if weight > 0]

@@ -14,6 +14,8 @@ from hedgerow.backtest.tables.cells import CELLS_AT_ONCE, SAMPLE_ROWS, Cell
 from hedgerow.backtest.tables.grid import Batch, Column, Grid
 from hedgerow.learning.jit import Floats
 
+ROWS_IN_CACHE = 4096  # filling whole columns would fetch each row again for every one
+
 
 def sample_of(cells: Cells) -> list[Cell]:
     top = cells[:SAMPLE_ROWS]
@@ -26,10 +28,15 @@ def sample_of(cells: Cells) -> list[Cell]:
 
 class TypedGrid(Grid):
     def _matrix(self, parts: list[Cells], rows: Ints, values: list[Column]) -> Floats:
+        ready = [
+            cells if isinstance(cells, np.ndarray) else self._floats(cells, rows, column, values)
+            for cells, column in zip(parts, values, strict=True)
+        ]
         matrix = np.empty((len(rows), len(values)))
-        for place, (cells, column) in enumerate(zip(parts, values, strict=True)):
-            is_ready = isinstance(cells, np.ndarray)
-            matrix[:, place] = cells if is_ready else self._floats(cells, rows, column, values)
+        for start in range(0, len(rows), ROWS_IN_CACHE):
+            block = slice(start, start + ROWS_IN_CACHE)
+            for place, cells in enumerate(ready):
+                matrix[block, place] = cells[block]
         return matrix
 
     def _floats(self, cells: Cells, rows: Ints, column: Column, values: list[Column]) -> Floats:
