@@ -27,7 +27,7 @@ from hedgerow.learning.jit import Flags, Floats, everywhere, inner, kernel
 
 # A fit can be nearly exact where an arm is played and still wrong elsewhere. So its doubt counts
 # this much of the variance that it explains as noise too.
-MISFIT = 0.15
+MISFIT = 0.3
 CURIOSITY = 0.35  # times UCB1's bonus, so that no arm is written off for good
 PORTIONS = 50  # in which a decision's many draws are shared out
 NOISE_MEMORY, WAIT_MEMORY = 2000, 200  # rewards

@@ -24,7 +24,7 @@ from hedgerow.learning.jit import inner
 STEP = 0.5  # from one prior deviation to the next, the first being 1
 PASSES = 8  # of expectation-maximisation
 DOUBT = 0.5  # groups' worth of belief, spread evenly over the deviations
-OPEN_MIND = 10.0  # rewards for each arm, until which no input is written off
+OPEN_MIND = 20.0  # rewards for each arm, until which no input is written off
 # Inputs that stand in for each other each look needless, and would all be dropped at once.
 MOST_RISE = 1.5  # of a penalty, in one tuning
 CLOSE_ENOUGH = 0.2  # an arm takes up only changes larger than this

@@ -14,10 +14,10 @@ from hedgerow.learning.model import Model
 
 # The baseline keeps some draws so that its rewards stay measured. Each costs what the leader
 # gains on it, so their share shrinks once that is more than this much of the range.
-SMALL_GAIN = 0.08
+SMALL_GAIN = 0.04
 # A smaller share widens the interval on the advantage, so the last step waits for a lead that
 # is wider still.
-FAR_AHEAD, TOP = 5000.0, 299.0
+FAR_AHEAD, TOP = 500.0, 399.0
 
 
 class Contexts(NamedTuple):

@@ -23,9 +23,9 @@ MOST_SLOTS = 320  # the fixed places included
 # What an input holds.
 FREE, FIXED, BLEND, NUMBER, BEND, PRESENCE, WORD = range(7)
 
-CANDIDATES = 32  # for each feature
+CANDIDATES = 64  # for each feature
 PENALTIES = 10  # that `relevance` chooses between
-FIRST_PENALTY = 3.0
+FIRST_PENALTY = 6.0
 INTERCEPT_PENALTY, BASELINE_PENALTY = 1e-4, 0.3  # these two are never tuned
 
 # An open decision's memo has these, and then its inputs.
