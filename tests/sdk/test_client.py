@@ -190,3 +190,16 @@ async def awaited(client: AsyncClient) -> None:
     command = [sys.executable, "-m", "mypy", "--strict", "use.py"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+def test_a_long_warm_start_finds_a_batch_size_and_says_where_it_stopped(tmp_path):
+    log = [{"action": "ab"[t % 2], "reward": t % 2} for t in range(900)]
+    with Service(tmp_path, "--max-batch-rounds", 300) as service, sdk.Client(service.url) as client:
+        session = client.create_session(kind="bandit", experts=["a", "b"], max_loss=5)
+        with pytest.raises(sdk.InvalidRequestError, match=r"rounds\.0\.action") as caught:
+            session.warm_start(iter([*log, {"action": "c", "reward": 0}]))
+        assert caught.value.__notes__ == [
+            "The first 900 rounds were learned; this counts from there."
+        ]
+        status = session.status()
+    assert (status.rounds, [arm["count"] for arm in status.arms.values()]) == (0, [450, 450])

@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from hedgerow.backtest import backtest
 from hedgerow.cli import main
+from tests.context.people import rounds_for, visitors
 from tests.support import api
 from tests.support.api import Remote, ok
 from tests.support.servers import Service, hedgerow, required
@@ -91,6 +92,16 @@ def test_every_kind_is_shown_new_and_under_way(visit, service, name):
     page.reload()
     expect(figure(page, "Rounds")).to_have_text("3")
     expect(page.locator("canvas")).to_have_count(3)
+
+
+def test_the_features_that_matter_are_shown_as_text(visit, service):
+    contexts, liked = visitors(600)
+    rounds = rounds_for([{MARKUP: one["country"], "age": one["age"]} for one in contexts], liked)
+    session = Remote.create(service.http, api.EVERY_KIND["bandit"])
+    ok(session.post("/rounds", {"rounds": [one.model_dump(exclude_none=True) for one in rounds]}))
+    page = visit(f"{service.url}/ui#session={session.id}")
+    expect(page.get_by_role("cell", name=f"{MARKUP} ±")).to_have_count(3)
+    expect(page.get_by_role("cell", name="age ±")).to_have_count(0)
 
 
 def test_a_session_that_is_not_there(visit, service):

@@ -1,6 +1,6 @@
 // One session, as the dashboard shows it.
 
-const FIRST_ROWS = 8;
+const FIRST_ROWS = 8, SAMPLES = 40;
 
 // Rounds along the x axis, each with the reader's own clock time where that is known.
 function overRounds(rounds, times) {
@@ -26,7 +26,8 @@ function advantageChart({ points, floor }, { rounds, settings }) {
   }, [x, points.map((point) => point.advantage), x.map(floorAt)]);
 }
 
-function weightsChart({ weight_rounds: rounds, weight_times: times, weights }) {
+// With context each sample is one visitor's weights, so only a mean of several says anything.
+function weightsChart({ weight_rounds: rounds, weight_times: times, weights }, { features }) {
   const total = (values) => values.reduce((sum, value) => sum + value, 0);
   const ranked = Object.entries(weights).sort((a, b) => total(b[1]) - total(a[1]));
   const shown = ranked.slice(0, COLOURS.length), rest = ranked.slice(COLOURS.length);
@@ -36,12 +37,16 @@ function weightsChart({ weight_rounds: rounds, weight_times: times, weights }) {
     series.push(line(`${rest.length} more`, GREY, { width: 1.5 }));
     data.push(rounds.map((_, t) => total(rest.map(([, values]) => values[t]))));
   }
+  const smoothed = (values) => values.map((_, t) => {
+    const near = values.slice(Math.max(0, t - SAMPLES + 1), t + 1);
+    return total(near) / near.length;
+  });
   const along = overRounds(rounds, times);
-  return chart("Weights", {
+  return chart(features ? `Weights, as means of the last ${SAMPLES} sampled decisions` : "Weights", {
     axes: [along.axis, valueAxis],
     scales: { x: { time: false }, y: { range: [0, 1] } },
     series: [along.series, ...series],
-  }, [rounds, ...data]);
+  }, [rounds, ...(features ? data.map(smoothed) : data)]);
 }
 
 // A chart with a name, not a number, under each of its few columns.
@@ -121,7 +126,7 @@ function sessionView({ status, history, tree }) {
       "Unclipped advantage": status.clipped ? status.unclipped_advantage : null,
       "Whole bets earned": status.realised_advantage,
     }),
-    el("div", { className: "panels" }, (isPortfolio ? wealthChart : advantageChart)(history, status), weightsChart(history),
+    el("div", { className: "panels" }, (isPortfolio ? wealthChart : advantageChart)(history, status), weightsChart(history, status),
       ...status.arms ? armPanels(status) : [regretChart(status)], status.features ? featuresPanel(status) : ""),
     el("div", { className: "panels" }, treeTable(tree)),
   ];
