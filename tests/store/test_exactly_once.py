@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.context.people import visitors
 from tests.support import api
 from tests.support.api import WIN, Remote, ok, refused
 from tests.support.servers import wait_until
@@ -117,3 +118,15 @@ def test_forgotten_scripts_are_loaded_again(site, twins):
     one, _ = twins()
     site.store.script_flush()
     assert ok(one.decide("d"))["decision_id"] == "d"
+
+
+def test_a_context_is_learned_the_same_whichever_worker_has_it(site, twins):
+    one, two = twins(api.EVERY_KIND["bandit"])
+    alone = Remote.create(site.two.http, api.EVERY_KIND["bandit"])
+    for t, (context, liked) in enumerate(zip(*visitors(120), strict=True)):
+        for session in (alone, (one, two)[t // 7 % 2]):
+            action = ok(session.decide(f"d{t}", context=context | {"town": f"t{t // 9}"}))["action"]
+            ok(session.report(f"d{t}", {"reward": int(action == liked)}))
+            if t == 60:
+                ok(session.http.delete(f"{session.path}/experts/a"))
+    assert one.get("/snapshot")["state"] == alone.get("/snapshot")["state"]
