@@ -1,28 +1,24 @@
 """The contextual bandit beside Vowpal Wabbit's SquareCB and plain LinUCB, neither with a floor."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
 import vowpalwabbit
 
-from benchmarks import labelled, rig
+from benchmarks import labelled
 from benchmarks.labelled import Choices, Labelled
 from benchmarks.tables import coins, show
+from benchmarks.turns import Rows
 from hedgerow.kinds import AnySession, open_session, parse_settings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.store import codec
 
 SEEDS, FLOOR_SEEDS, NOISE_SEEDS = range(3), range(20), range(5)
-FLOOR_ROWS, NOISE_ROUNDS, SPEED_ROWS, BATCH = 8000, 50_000, 20_000, 10_000
+FLOOR_ROWS, NOISE_ROUNDS, BATCH = 8000, 50_000, 10_000
 CLICK_RATES = np.array([0.08] + [0.05] * 9)
-TURNS, SECONDS, SESSIONS = 3, 4, 20
-
-Rows = Iterator[list[object]]
 
 
 def _session(arms: list[str], max_loss: float, seed: int) -> AnySession:
@@ -146,47 +142,6 @@ def _noise() -> Rows:
     yield ["extra clicks", ours, plain, f"{ours / plain:.2f}"]
 
 
-def in_turns(*rates: Callable[[], float]) -> list[object]:
-    """The median of each of two rates, and their ratio."""
-    turns = [[rate() for rate in rates] for _ in range(TURNS)]
-    ours, theirs = (median(one) for one in zip(*turns, strict=True))
-    return [ours, theirs, f"{ours / theirs:.2f}"]
-
-
-def rate_of(count: int, job: Callable[[], object]) -> Callable[[], float]:
-    def rate() -> float:
-        started = time.process_time()
-        job()
-        return count / (time.process_time() - started)
-
-    return rate
-
-
-def _speed() -> Rows:
-    data = labelled.made_up(SPEED_ROWS)
-    contexts, rewards, lines = data.contexts(), np.eye(10)[data.right], vw_lines(data)
-    yield [
-        "rounds a second, from raw contexts (Vowpal Wabbit's Python loop)",
-        *in_turns(
-            rate_of(SPEED_ROWS, lambda: _play(_session(data.arms, 20, 0), contexts, rewards)),
-            rate_of(SPEED_ROWS, lambda: squarecb(lines, 10)),
-        ),
-    ]
-    with rig.hedgerow("--workers", "1") as server:
-
-        def requests(workload: str) -> float:
-            load = rig.wrk(server, SESSIONS, SECONDS, workload=workload)
-            assert not load.errors, "requests failed"
-            return load.rate
-
-        for workload in ("context", "bandit"):
-            for k in range(SESSIONS):
-                server.create(f"{workload}{k}", workload)
-            requests(workload)
-        turns = in_turns(lambda: requests("context"), lambda: requests("bandit"))
-        yield ["requests a second (the plain bandit)", *turns]
-
-
 def _sizes() -> Rows:
     """Of the session's own fields. A write has those that differ from the stored ones."""
     data = labelled.made_up(3000)
@@ -218,5 +173,4 @@ def run(data: Path | None) -> None:
     title = "True advantage over a baseline that is 99% right, with a floor of -20"
     show(title, ["set", *headings], _floor(sets))
     show("20 features of pure noise", ["", "with them", "plain bandit", "ratio"], _noise())
-    show("Speed, with 10 arms and 20 features", ["", "Hedgerow", "yardstick", "ratio"], _speed())
     show("Bytes stored", ["session", "whole", "a decision's write", "a report's"], _sizes())

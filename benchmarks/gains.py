@@ -126,7 +126,7 @@ def _with_fees() -> Iterator[list[object]]:
             payoffs = rng.normal(means, noise, bits.shape).clip(-most, most) if noise else bits
             settings = Case(name, [payoffs], "cash", (-most, most), max_loss).settings()
             gains = [
-                backtest(payoffs, **settings, turnover_fee=fee).advantage[-1]
+                backtest(payoffs, **settings, turnover_fee=fee, units="payoffs").advantage[-1]
                 for fee in (0, edge / 5)
             ]
             totals += [payoffs[:, -1].sum(), *gains]

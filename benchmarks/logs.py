@@ -1,19 +1,19 @@
 """Estimates from logs that a biased policy made of labelled sets, whose truth is known."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks import labelled
-from benchmarks.context import SPEED_ROWS, in_turns, rate_of, squarecb, vw_lines
+from benchmarks.context import hedgerow, squarecb, vw_lines
 from benchmarks.labelled import Labelled
 from benchmarks.tables import show
+from benchmarks.turns import HEADINGS, Rows, medians, rate_of, row
 from hedgerow.backtest.logs import Evaluation, read_log
 from hedgerow.learning.jit import Floats
 
 SEEDS = range(100)
-ROWS = 5000
+ROWS, SPEED_ROWS = 5000, 50_000
 
 
 def biased_policy(data: Labelled, rng: np.random.Generator) -> Floats:
@@ -55,11 +55,16 @@ def _coverage(whole: Labelled) -> list[object]:
     return [whole.name, *percents, *(f"{one:.3f}" for one in np.mean(own, axis=0))]
 
 
-def _speed() -> Iterator[list[object]]:
+def _speed() -> Rows:
     data, rng = labelled.made_up(SPEED_ROWS), np.random.default_rng(0)
-    policy, lines = biased_policy(data, rng), vw_lines(data)
-    ours = rate_of(SPEED_ROWS, lambda: evaluate(data, policy, rng))
-    yield ["rows a second", *in_turns(ours, rate_of(SPEED_ROWS, lambda: squarecb(lines, 10)))]
+    policy, lines, few = biased_policy(data, rng), vw_lines(data), data.rows(slice(ROWS))
+    replay, batches, wabbit = medians(
+        rate_of(SPEED_ROWS, lambda: evaluate(data, policy, rng)),
+        rate_of(ROWS, lambda: hedgerow(few, 20, 0)),
+        rate_of(SPEED_ROWS, lambda: squarecb(lines, 10)),
+    )
+    yield row("rows a second in a log's replay (Vowpal Wabbit's Python loop)", replay, wabbit)
+    yield row("rounds a second from dictionaries, as in `/rounds` (the same)", batches, wabbit)
 
 
 def run(data: Path | None) -> None:
@@ -70,5 +75,4 @@ def run(data: Path | None) -> None:
         headings,
         map(_coverage, labelled.sets(data)),
     )
-    headings = ["", "Hedgerow", "Vowpal Wabbit's Python loop", "ratio"]
-    show("Replaying a log with 10 arms and 20 features", headings, _speed())
+    show("Replaying a log with 10 arms and 20 features", HEADINGS, _speed())
