@@ -115,3 +115,21 @@ def test_bodies_that_are_costly_to_parse(capped):
         with in_proportion(capped):
             answer = capped.http.request(method, path, content=orjson.dumps(body))
         assert "--max-" in refused(answer, 422, "limit_exceeded")["detail"]
+
+
+@pytest.mark.parametrize(("arms", "features", "sessions"), [(2000, 2, 16), (20, 128, 30)])
+def test_first_contexts_make_sessions_hundreds_of_times_larger(capped, arms, features, sessions):
+    made = [
+        Remote.create(capped.http, EVERY_KIND["bandit"], experts=list(map(str, range(arms))))
+        for _ in range(sessions)
+    ]
+    items = [
+        {"session_id": one.id, "decide": {"context": {f"f{k}": t + k for k in range(features)}}}
+        for one in made
+        for t in range(6)
+    ]
+    with in_proportion(capped, stored=sessions * 20 * MB):
+        results = ok(capped.http.post("/v1/bulk", json={"items": items}))["results"]
+    assert {result["status"] for result in results} == {200}
+    for one in made:
+        ok(capped.http.delete(one.path))

@@ -2,9 +2,8 @@
 
 import asyncio
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
-from itertools import islice
 
 import orjson
 
@@ -20,7 +19,7 @@ Items = Sequence[BulkItem | InvalidError]
 Weights = Mapping[str, Size | RefusalError]
 Pending = Awaitable[bytes] | RefusalError
 
-GROUPS_AT_ONCE = 4
+GROUPS_AT_ONCE, BYTES_UNDER_WAY = 4, 8 << 20
 CELL_BYTES = 8  # the least that a session stores for each
 
 
@@ -31,7 +30,18 @@ async def serve(call: Call, items: Items) -> AsyncIterator[bytes]:
     weights = await call.sessions.weigh(call.tenant, {item.session_id for item in sound})
     await _check_cells(call, Counter(one.session_id for one in sound if one.decide), weights)
     failed = any(isinstance(weight, UnavailableError) for weight in weights.values())
-    return _answer(call, items, weights, failed * (time.monotonic() - began))
+    return _answer(
+        call, items, weights | _grown(sound, weights), failed * (time.monotonic() - began)
+    )
+
+
+def _grown(items: list[BulkItem], weights: Weights) -> dict[str, Size]:
+    contexts = defaultdict(list)
+    for item in items:
+        if item.decide is not None and item.decide.context is not None:
+            contexts[item.session_id].append(item.decide.context)
+    known = ((id_, weights[id_]) for id_ in contexts)
+    return {id_: sizes.grown(size, contexts[id_]) for id_, size in known if isinstance(size, Size)}
 
 
 async def _check_cells(call: Call, decisions: Mapping[str, int], weights: Weights) -> None:
@@ -41,7 +51,7 @@ async def _check_cells(call: Call, decisions: Mapping[str, int], weights: Weight
     if most <= call.sessions.limits.max_bulk_cells:
         return
     ids, cells = list(cores), 0
-    for group in sizes.groups(ids, weights):
+    for group, _ in sizes.groups(ids, weights):
         asked = (
             call.sessions.view((call.tenant, id_), lambda one: one.cells) for id_ in ids[group]
         )
@@ -61,16 +71,21 @@ async def _answer(
     Once the store has failed for as long as one call may wait, the other items fail untried.
     """
     ids = [item.session_id if isinstance(item, BulkItem) else "" for item in items]
-    groups, under_way, before = sizes.groups(ids, weights), deque[list[Pending]](), b""
+    groups, before = sizes.groups(ids, weights), b""
+    under_way, held = deque[list[Pending]](), deque[int]()
     yield b'{"results":['
     while True:
         began, gave_up = time.monotonic(), waited > 0.9 * call.sessions.scripts.config.timeout
-        for group in islice(groups, GROUPS_AT_ONCE - len(under_way)):
+        for group, size in groups if sum(held) < BYTES_UNDER_WAY else ():
             under_way.append([_submit(call, item, weights, gave_up) for item in items[group]])
+            held.append(size)
             await asyncio.sleep(0)
+            if len(held) == GROUPS_AT_ONCE or sum(held) >= BYTES_UNDER_WAY:
+                break
         if not under_way:
             break
         results, failed = await _results(call, under_way.popleft())
+        held.popleft()
         waited += failed * (time.monotonic() - began)
         yield before + results
         before = b","

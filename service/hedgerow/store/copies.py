@@ -27,6 +27,7 @@ class Size(NamedTuple):
 
     whole: int = 0
     core: int = 0  # without settings, history and rows: no decision or answer is much larger
+    cells: int = 0  # the session's, if it has been opened
 
 
 @dataclass(slots=True)
@@ -43,7 +44,6 @@ class Copy:
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
     size: Size = field(default_factory=Size)
-    cells: int = 0
 
     @classmethod
     def read(cls, state: list[bytes] | None, open_count: int) -> "Copy":
@@ -83,12 +83,12 @@ class Copy:
     def measure(self, session: AnySession) -> None:
         stored = self.stored
         core = len(stored["ledger"]) + len(stored["tree"]) + len(stored["learned"])
-        self.size, self.cells = Size(sum(map(len, stored.values())), core), session.cells
+        self.size = Size(sum(map(len, stored.values())), core, session.cells)
 
     def footprint(self) -> int:
         """Roughly the memory that it takes, with its working space and Python's overhead."""
-        own = 12_000 + 300 * self.cells + 3 * self.size.whole
-        return own + len(self.open) * (1_300 + 48 * self.cells)
+        own = 12_000 + 300 * self.size.cells + 3 * self.size.whole
+        return own + len(self.open) * (1_300 + 48 * self.size.cells)
 
 
 def no_such_session() -> NotFoundError:

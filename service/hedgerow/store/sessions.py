@@ -100,7 +100,7 @@ class Sessions:
         for weight in weights.values():
             if isinstance(weight, UnavailableError):
                 raise weight
-        for group in sizes.groups(ids, weights):
+        for group, _ in sizes.groups(ids, weights):
             found += await asyncio.gather(*(self._summary((tenant, id_)) for id_ in ids[group]))
         return {
             "sessions": [summary for summary in found if summary is not None],

@@ -2,13 +2,16 @@
 
 import asyncio
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from hedgerow.errors import RefusalError
+from hedgerow.kinds.bandit import personaliser
 from hedgerow.store.copies import Size
 from hedgerow.store.scripts import Script, Scripts
 
 AT_ONCE = 96  # items, between which other requests get their turn
 BYTES_AT_ONCE = 2 << 20
+ARM_BYTES = 150  # the least that a bandit stores for each
 
 _MEASURE = Script("""
 local whole, core = 0, 0
@@ -31,15 +34,27 @@ async def measure(scripts: Scripts, state_keys: Sequence[str]) -> list[Size | Re
     return await asyncio.gather(*map(one, state_keys))
 
 
-def groups(ids: Sequence[str], sizes: Mapping[str, Size | RefusalError]) -> Iterator[slice]:
-    """Cut a run of requests, given by their sessions' ids, into those to serve together."""
-    start, weight = 0, 0
+def grown(size: Size, contexts: Sequence[Mapping[str, Any]]) -> Size:
+    """A context can make a session hundreds of times larger, so it is weighed as it may become."""
+    arms = size.cells or size.core // ARM_BYTES
+    return size._replace(whole=max(size.whole, personaliser.bytes_for(arms, contexts)))
+
+
+def groups(
+    ids: Sequence[str], sizes: Mapping[str, Size | RefusalError]
+) -> Iterator[tuple[slice, int]]:
+    """Cut a run of requests, given by their sessions' ids, into those to serve together.
+
+    Each group comes with the bytes of its sessions.
+    """
+    start = held = made = 0
     seen: set[str] = set()
     for k, id_ in enumerate(ids):
-        if weight >= BYTES_AT_ONCE or k - start == AT_ONCE:
-            yield slice(start, k)
-            start, weight, seen = k, 0, set()
+        is_full = made >= BYTES_AT_ONCE or (held >= BYTES_AT_ONCE and id_ not in seen)
+        if is_full or k - start == AT_ONCE:
+            yield slice(start, k), held
+            start, held, made, seen = k, 0, 0, set()
         if isinstance(size := sizes.get(id_), Size):
-            weight += size.core if id_ in seen else size.whole
+            held, made = held + size.whole * (id_ not in seen), made + size.core
             seen.add(id_)
-    yield slice(start, len(ids))
+    yield slice(start, len(ids)), held

@@ -11,7 +11,8 @@ from hedgerow.learning.bandit import reserve
 from hedgerow.learning.bandit.state import Bandit
 from hedgerow.learning.context import arrays, effects, inputs, leader, soundness
 from hedgerow.learning.context.rounds import Contexts
-from hedgerow.learning.context.state import INTERCEPT, MEMO_INPUTS, MOST_SLOTS, Learner
+from hedgerow.learning.context.slots import LEAD
+from hedgerow.learning.context.state import FIRST_SLOT, INTERCEPT, MEMO_INPUTS, MOST_SLOTS, Learner
 from hedgerow.learning.jit import Floats, column, layout, read
 from hedgerow.sessions import features
 from hedgerow.sessions.state import State
@@ -21,6 +22,13 @@ ARRAYS = tuple(f"context_{name}" for name in arrays.STORED)
 TABLES = {f"context_{name}": record for name, record in arrays.RECORDS.items()}
 TYPES = {name: layout(TABLES[name]) if name in TABLES else np.dtype("<f8") for name in ARRAYS}
 BY_ROW = frozenset({"context_candidates", "context_regressions"})
+
+
+def bytes_for(arms: int, contexts: Sequence[Mapping[str, Any]]) -> int:
+    """About the most that regressions on these contexts alone can take."""
+    words = sum(type(value) is str for context in contexts for value in context.values())
+    slots = FIRST_SLOT + arrays.GROWTH + 2 * len(set().union(*contexts)) + words // LEAD
+    return 8 * min(arms * arrays.row_length(min(slots, MOST_SLOTS)), arrays.MOST_CELLS)
 
 
 class Personaliser:
