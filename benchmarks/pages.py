@@ -49,9 +49,9 @@ def _counted(session: Session[Sync], pages_each: int, decisions: int) -> float:
     return session.status().rounds / (time.perf_counter() - started)
 
 
-def _stored(store: redis.Redis, session: Session[Sync]) -> int:
+def _stored(store: redis.Redis, session: Session[Sync]) -> float:
     keys = store.scan_iter(f"*:{session.id}}}:*")
-    return sum(int(str(store.memory_usage(key, samples=0))) for key in keys)
+    return sum(float(str(store.memory_usage(key, samples=0))) for key in keys)
 
 
 def run(data: Path | None) -> None:
@@ -65,11 +65,11 @@ def run(data: Path | None) -> None:
         single = _single(session)
         pages = int(single * SECONDS)
         rows: list[list[object]] = [
-            ["single decisions", pages, single, 1.0, _stored(store, session)]
+            ["single decisions", float(pages), single, 1.0, _stored(store, session)]
         ]
         for pages_each in (1000, 100_000):
             session = _session(client)
             rate = _counted(session, pages_each, 20)
             name = f"counted, {pages_each:,} to a decision"
-            rows.append([name, 20 * pages_each, rate, rate / single, _stored(store, session)])
+            rows.append([name, 20.0 * pages_each, rate, rate / single, _stored(store, session)])
     show("One session", ["", "pages", "pages a second", "times single", "bytes in the store"], rows)

@@ -6,14 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from hashlib import blake2b
 
-_BITS = 128
-_MASK, _UNIT = 2**_BITS - 1, 2.0**-_BITS
-
-
-def _hash(salt: bytes, text: str) -> int:
-    return int.from_bytes(
-        blake2b(text.encode(errors="surrogatepass"), digest_size=16, salt=salt).digest()
-    )
+_BITS = 60
+_MASK = 2**_BITS - 1
+_UNIT = (1 - 2.0**-52) / 2**_BITS  # so that no rounding reaches 1
 
 
 class Lottery:
@@ -25,18 +20,25 @@ class Lottery:
     """
 
     def __init__(self, session_id: str, weights: Mapping[str, float]) -> None:
-        self._salt = blake2b(session_id.encode(), digest_size=16).digest()
-        total = math.fsum(weights.values())
+        salt = blake2b(session_id.encode(), digest_size=16).digest()
+        self._hasher, total = blake2b(digest_size=8, salt=salt), math.fsum(weights.values())
         self.chances = {arm: weight / total for arm, weight in weights.items() if weight > 0}
-        self._arms = [(arm, _hash(self._salt, arm) | 1, p) for arm, p in self.chances.items()]
+        likeliest_first = sorted(self.chances.items(), key=lambda item: -item[1])
+        self._arms = [(arm, self._hash(arm), chance) for arm, chance in likeliest_first]
+
+    def _hash(self, text: str) -> int:
+        hasher = self._hasher.copy()
+        hasher.update(text.encode("utf-8", "surrogatepass"))
+        return int.from_bytes(hasher.digest()) & _MASK | 1
 
     def pick(self, user: str | int | None) -> str:
-        key = (random.getrandbits(_BITS) if user is None else _hash(self._salt, str(user))) | 1
-        winner, best = "", -math.inf
+        key = random.getrandbits(_BITS) | 1 if user is None else self._hash(str(user))
+        winner, least = "", math.inf
         for arm, multiplier, chance in self._arms:
-            score = math.log((key * multiplier & _MASK) * _UNIT) / chance
-            if score >= best:
-                winner, best = arm, score
+            # An arm's time is at least its uniform number, which rules out most with no logarithm.
+            uniform = (key * multiplier & _MASK) * _UNIT
+            if uniform < least * chance and (time := -math.log1p(-uniform) / chance) < least:
+                winner, least = arm, time
         return winner
 
 
