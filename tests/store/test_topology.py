@@ -99,7 +99,8 @@ def test_a_planned_failover_loses_no_acknowledged_write(tmp_path, listening):
         new = stack.enter_context(
             start(Store, "new", *secured, "--replicaof", "127.0.0.1", old.port)
         )
-        wait_until(lambda: new.client.info()["master_link_status"] == "up", "the replica")
+        # For up to a second after its link is up, a new replica is not yet sent any writes.
+        wait_until(lambda: old.client.incr("probe") and old.client.wait(1, 100), "the replica")
         watcher = start(Sentinel, "watcher", "--requirepass", "pw").watching(old.port, "pw")
         stack.enter_context(watcher)
         wait_until(lambda: watcher.client.sentinel_slaves("main")[0:1], "its discovery")
