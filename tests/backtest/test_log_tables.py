@@ -46,8 +46,9 @@ def test_features_are_numbers_or_words_by_their_whole_column(tmp_path):
     assert "context" not in logged_rounds(table, features=[])[0]
 
 
-def test_a_log_without_probabilities_is_refused_unless_it_was_uniform(cli, status):
-    bare = LOG.drop(columns="propensity").rename(columns={"item": "item_id"}).to_csv()
+@pytest.mark.parametrize("action", ["item_id", "group"])
+def test_a_log_without_probabilities_is_refused_unless_it_was_uniform(cli, status, action):
+    bare = LOG.drop(columns="propensity").rename(columns={"item": action}).to_csv()
     refusal = cli(bare, *FLAGS)
     assert (refusal.exit_code, "--uniform-log" in refusal.stderr) == (1, True)
     stated, known = status(bare, *FLAGS, "--uniform-log"), status(LOG.to_csv(), *FLAGS)
@@ -69,3 +70,20 @@ def test_every_arms_reward_in_each_round_is_a_long_table_and_no_log():
     long = wide.reset_index().melt("round", var_name="arm", value_name="reward")
     settings = SETTINGS | {"kind": "bandit"}
     assert backtest(long, **settings).status == backtest(wide, **settings).status
+
+
+@pytest.mark.parametrize("arms", [("7f3a-9c", "b2e1-04"), ("10% off", "=a"), ("1.5", "A7")])
+def test_an_arm_may_have_any_name(status, arms):
+    log = LOG.assign(item=np.where(LOG["item"] == 3, *arms))
+    assert set(status(log.to_csv(), *FLAGS)["estimates"]["arms"]) == set(arms)
+
+
+def test_propensities_beside_clicks_are_never_played_as_payoffs(cli):
+    refusal = cli(LOG.rename(columns={"item": "slate"}).to_csv(), *FLAGS)
+    assert (refusal.exit_code, "--action-column NAME" in refusal.stderr) == (1, True)
+
+
+def test_a_share_that_is_not_json_is_told_its_form(cli, status):
+    assert """'{"current": 0.1}'""" in cli(LOG.to_csv(), *FLAGS, "--min-share", "3=0.1").stderr
+    kept = status(LOG.to_csv(), *FLAGS, "--min-share", '{"3": 0.1}')
+    assert kept["settings"]["min_share"] == {"3": 0.1}

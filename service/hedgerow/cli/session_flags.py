@@ -21,6 +21,12 @@ def name_or_json(text: str) -> Any:
     return json.loads(text) if text.startswith(("{", "[")) else text
 
 
+def shares(text: str) -> Any:
+    if not text.startswith("{"):
+        raise click.BadParameter("""write it as JSON, in quotes: '{"current": 0.1}'""")
+    return json.loads(text)
+
+
 # Each setting's type, or None for a switch, with what to show for its value, and its help.
 SETTINGS: dict[str, tuple[Any, str | None, str]] = {
     "kind": (
@@ -43,7 +49,7 @@ SETTINGS: dict[str, tuple[Any, str | None, str]] = {
     "max_error": (float, None, "forecast: where square loss turns straight."),
     "quantile": (float, None, "forecast: for pinball loss."),
     "reserve": (str, "RESERVE", "bandit: worst_case or measured."),
-    "min_share": (name_or_json, "JSON", 'bandit: the least chance of some arms: {"a": 0.1}.'),
+    "min_share": (shares, "JSON", 'bandit: the least chance of some arms: {"a": 0.1}.'),
     "loss_per_round": (float, None, "bandit: how much the floor falls with each decision."),
     "seed": (int, None, "bandit, and whole bets: makes the draws repeatable."),
     "domain": (name_or_json, "JSON", "convex: a box, ball or simplex."),

@@ -3,10 +3,13 @@
 from hedgerow.backtest.options import Options
 from hedgerow.backtest.shapes import forecasts, keys
 from hedgerow.backtest.shapes.plan import Plan
+from hedgerow.backtest.tables import numbers
+from hedgerow.backtest.tables.cells import filled
 from hedgerow.backtest.tables.grid import Column
 
 _ACTIONS = ("action", "actionid", "chosenaction", "arm", "armid", "chosenarm", "choice")
 _ITEMS = ("variant", "treatment", "item", "itemid", "ad", "adid", "article", "articleid", "offer")
+_GROUPS = ("group", "testgroup", "bucket")  # of an A/B test
 _REWARDS = ("reward", "click", "clicked", "isclick", "conversion", "converted")
 _AMOUNTS = ("outcome", "revenue", "purchase", "payoff", "clicks", "y")
 _PROPENSITIES = ("propensity", "propensityscore", "pscore", "actionprob", "actionprobability")
@@ -35,12 +38,13 @@ def read(plan: Plan) -> bool:
     is_other = options.kind not in (None, "bandit") or forecasts.are_asked_for(plan)
     if not stated and (is_other or options.prices or options.outcome_column or plan.chosen()):
         return False
-    action = found.get("action") or plan.named((*_ACTIONS, *_ITEMS))
-    if action and not (stated or action.holds_words or action.is_whole):
+    action = found.get("action") or plan.named((*_ACTIONS, *_ITEMS, *_GROUPS))
+    if action and not stated and _holds_amounts(action):
         action = None
     chance = found.get("probability") or plan.named(_PROBABILITIES)
     is_sure = stated or bool(action and chance and (action.key in _ACTIONS or options.kind))
-    is_sure = is_sure or bool(plan.named(_PROPENSITIES) and (action or options.kind))
+    if plan.named(_PROPENSITIES):
+        is_sure = is_sure or bool(action or options.kind or plan.named(_REWARDS))
     reward = found.get("reward") or plan.named(_REWARDS + _AMOUNTS * is_sure)
     if not (is_sure or (action and reward and (chance or not _has_every_arm(plan, action)))):
         return False
@@ -70,6 +74,12 @@ def read(plan: Plan) -> bool:
     plan.shape = f"a log of decisions, with {', '.join(parts)}"
     _find_features(plan)
     return True
+
+
+def _holds_amounts(column: Column) -> bool:
+    """An arm's name may be any text or a whole number, as `7f3a`, `10% off` and `12` are."""
+    cells = filled(column.sample)
+    return all(map(numbers.is_number, cells)) and not column.is_whole
 
 
 def _find_features(plan: Plan) -> None:
