@@ -21,7 +21,8 @@ class Lottery:
 
     def __init__(self, session_id: str, weights: Mapping[str, float]) -> None:
         salt = blake2b(session_id.encode(), digest_size=16).digest()
-        self._hasher, total = blake2b(digest_size=8, salt=salt), math.fsum(weights.values())
+        self._hasher: blake2b = blake2b(digest_size=8, salt=salt)
+        total = math.fsum(weights.values())
         self.chances = {arm: weight / total for arm, weight in weights.items() if weight > 0}
         likeliest_first = sorted(self.chances.items(), key=lambda item: -item[1])
         self._arms = [(arm, self._hash(arm), chance) for arm, chance in likeliest_first]
