@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 
 _BITS = 60
-_MASK = 2**_BITS - 1
+_MASK = (1 << _BITS) - 1
 _UNIT = (1 - 2.0**-52) / 2**_BITS  # so that no rounding reaches 1
 
 
@@ -21,7 +21,7 @@ class Lottery:
 
     def __init__(self, session_id: str, weights: Mapping[str, float]) -> None:
         salt = blake2b(session_id.encode(), digest_size=16).digest()
-        self._hasher: blake2b = blake2b(digest_size=8, salt=salt)
+        self._hasher = blake2b(digest_size=8, salt=salt)
         total = math.fsum(weights.values())
         self.chances = {arm: weight / total for arm, weight in weights.items() if weight > 0}
         likeliest_first = sorted(self.chances.items(), key=lambda item: -item[1])
