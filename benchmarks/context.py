@@ -8,6 +8,7 @@ import numpy as np
 import vowpalwabbit
 
 from benchmarks import labelled
+from benchmarks.bandits import CLICK_RATES
 from benchmarks.labelled import Choices, Labelled
 from benchmarks.tables import coins, show
 from benchmarks.turns import Rows
@@ -18,7 +19,6 @@ from hedgerow.store import codec
 
 SEEDS, FLOOR_SEEDS, NOISE_SEEDS = range(3), range(20), range(5)
 FLOOR_ROWS, NOISE_ROUNDS, BATCH = 8000, 50_000, 10_000
-CLICK_RATES = np.array([0.08] + [0.05] * 9)
 
 
 def _session(arms: list[str], max_loss: float, seed: int) -> AnySession:

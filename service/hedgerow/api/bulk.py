@@ -18,6 +18,7 @@ from hedgerow.store.copies import Size
 Items = Sequence[BulkItem | InvalidError]
 Weights = Mapping[str, Size | RefusalError]
 Pending = Awaitable[bytes] | RefusalError
+UnderWay = deque[tuple[list[Pending], int]]  # each group, with the bytes of its sessions
 
 GROUPS_AT_ONCE, BYTES_UNDER_WAY = 4, 8 << 20
 CELL_BYTES = 8  # the least that a session stores for each
@@ -71,25 +72,27 @@ async def _answer(
     Once the store has failed for as long as one call may wait, the other items fail untried.
     """
     ids = [item.session_id if isinstance(item, BulkItem) else "" for item in items]
-    groups, before = sizes.groups(ids, weights), b""
-    under_way, held = deque[list[Pending]](), deque[int]()
+    groups, under_way, before = sizes.groups(ids, weights), UnderWay(), b""
     yield b'{"results":['
     while True:
         began, gave_up = time.monotonic(), waited > 0.9 * call.sessions.scripts.config.timeout
-        for group, size in groups if sum(held) < BYTES_UNDER_WAY else ():
-            under_way.append([_submit(call, item, weights, gave_up) for item in items[group]])
-            held.append(size)
+        while _has_room(under_way) and (following := next(groups, None)):
+            group, size = following
+            pending = [_submit(call, item, weights, gave_up) for item in items[group]]
+            under_way.append((pending, size))
             await asyncio.sleep(0)
-            if len(held) == GROUPS_AT_ONCE or sum(held) >= BYTES_UNDER_WAY:
-                break
         if not under_way:
             break
-        results, failed = await _results(call, under_way.popleft())
-        held.popleft()
+        pending, _ = under_way.popleft()
+        results, failed = await _results(call, pending)
         waited += failed * (time.monotonic() - began)
         yield before + results
         before = b","
     yield b"]}"
+
+
+def _has_room(under_way: UnderWay) -> bool:
+    return len(under_way) < GROUPS_AT_ONCE and sum(size for _, size in under_way) < BYTES_UNDER_WAY
 
 
 async def _results(call: Call, group: list[Pending]) -> tuple[bytes, bool]:

@@ -16,7 +16,9 @@ from hedgerow.backtest.log_run import start
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
 from hedgerow.backtest.outputs import telling, text
 from hedgerow.backtest.replay import Stretch, Sweep
-from hedgerow.backtest.rounds import files, loading, logs
+from hedgerow.backtest.rounds import files
+from hedgerow.backtest.rounds.loading import Loaded
+from hedgerow.backtest.rounds.logs import Logged
 from hedgerow.backtest.run import Outcome
 from hedgerow.backtest.tables import dates, frames
 from hedgerow.errors import InvalidError
@@ -82,9 +84,7 @@ def backtest(
         settings["outcome_column"], outcome = outcome, None
     options, account = _options(settings, bool(prices)), Account()
     try:
-        plan = shapes.decide(frames.open_grid(data, outcome, options, account), options, account)
-        rounds = logs.load(plan) if plan.log else loading.load(plan)
-        run = start(rounds, options, account, _sweep(sweep))
+        run = start(_read_frame(data, outcome, options, account), options, account, _sweep(sweep))
         stretches = list(run)
     finally:
         for warning in account.warnings:
@@ -118,12 +118,17 @@ def logged_rounds(data: Any, **columns: Any) -> list[dict[str, Any]]:
         raise InvalidError(name, "there is no such keyword; check its spelling")
     if isinstance(data, str | PathLike):
         found = files.read([Path(data)], options, account, lambda rows: None)
-        assert isinstance(found, logs.Logged)
     else:
-        found = logs.load(
-            shapes.decide(frames.open_grid(data, None, options, account), options, account)
-        )
+        found = _read_frame(data, None, options, account)
+    assert isinstance(found, Logged)
     return found.log.rounds()
+
+
+def _read_frame(
+    data: Any, outcome: ArrayLike | None, options: Options, account: Account
+) -> Loaded | Logged:
+    grid = frames.open_grid(data, outcome, options, account)
+    return files.load(shapes.decide(grid, options, account))
 
 
 def _options(keywords: dict[str, Any], prices: bool = False) -> Options:

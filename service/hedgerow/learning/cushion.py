@@ -51,14 +51,14 @@ def fees_due(node: Cushion, link: Link, flow: Flow, fee: float) -> float:
 
 
 @inner
-def book(node: Cushion, earned: float, edge: float, exposure: float) -> float:
-    """Add what the node `earned` and its income, which is returned.
+def book(node: Cushion, earned: float, edge: float, exposure: float) -> None:
+    """Add what the node `earned`, and its income.
 
     `edge` is by how much its right input beat its left.
     """
     node.cushion = max(0.0, node.cushion + earned)
     clock, left = advance(node.clock, node.rate * min(abs(edge), exposure), exposure)
-    return pay(node, clock, left, exposure)
+    pay(node, clock, left, exposure)
 
 
 @inner

@@ -34,14 +34,17 @@ def _plan(path: Path, options: Options, account: Account, progress: Progress) ->
     return shapes.decide(grid, options, account)
 
 
+def load(plan: Plan) -> Loaded | Logged:
+    return logs.load(plan) if plan.log else loading.load(plan)
+
+
 def read(
     paths: Sequence[Path], options: Options, account: Account, progress: Progress
 ) -> Loaded | Logged:
     if len(paths) > 1:
         return _join(paths, options, account, progress)
     with files.unbroken(paths[0]):
-        found = _plan(paths[0], options, account, progress)
-        return logs.load(found) if found.log else loading.load(found)
+        return load(_plan(paths[0], options, account, progress))
 
 
 def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
