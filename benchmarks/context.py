@@ -12,10 +12,9 @@ from benchmarks.bandits import CLICK_RATES
 from benchmarks.labelled import Choices, Labelled
 from benchmarks.tables import coins, show
 from benchmarks.turns import Rows
-from hedgerow.kinds import AnySession, open_session, parse_settings
+from hedgerow.kinds import AnySession, Offer, Report, Round, open_session, parse_settings
 from hedgerow.learning.jit import Floats
-from hedgerow.sessions.messages import Offer, Report, Round
-from hedgerow.store import codec
+from hedgerow.store.formats import codec
 
 SEEDS, FLOOR_SEEDS, NOISE_SEEDS = range(3), range(20), range(5)
 FLOOR_ROWS, NOISE_ROUNDS, BATCH = 8000, 50_000, 10_000

@@ -7,11 +7,10 @@ import numpy as np
 
 from benchmarks.tables import POLLS, load, show
 from hedgerow.backtest import backtest
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.kinds import Offer, Report, open_session, parse_settings
 from hedgerow.learning import leader
 from hedgerow.learning.jit import Floats, table
 from hedgerow.learning.model import Standing
-from hedgerow.sessions.messages import Offer, Report
 
 
 def leader_alone(forecasts: Floats, outcomes: Floats) -> tuple[Floats, Floats]:

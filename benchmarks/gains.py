@@ -11,9 +11,8 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.tables import POLLS, coins, figure, load, show
 from hedgerow.backtest import backtest
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.kinds import Offer, Report, open_session, parse_settings
 from hedgerow.learning.jit import Floats
-from hedgerow.sessions.messages import Offer, Report
 from hedgerow.sessions.state import Decision
 
 SEEDS = range(10)

@@ -9,7 +9,7 @@ from benchmarks.context import hedgerow, squarecb, vw_lines
 from benchmarks.labelled import Labelled
 from benchmarks.tables import show
 from benchmarks.turns import HEADINGS, Rows, medians, rate_of, row
-from hedgerow.backtest.logs import Evaluation, read_log
+from hedgerow.backtest.ope import Evaluation, read_log
 from hedgerow.learning.jit import Floats
 
 SEEDS = range(100)

@@ -22,7 +22,8 @@ from benchmarks.rig import CONNECTIONS, EXPERTS, Load, Server
 from benchmarks.tables import show
 from benchmarks.turns import HEADINGS, Rows, in_turns, medians, payoffs, row, seconds
 from hedgerow.config import StoreConfig
-from hedgerow.store import embedded, keys
+from hedgerow.store.embedded import data_folder
+from hedgerow.store.formats import keys
 
 SECONDS = 4
 SESSIONS = 1000
@@ -209,7 +210,7 @@ def _start() -> Rows:
 def _rows() -> Rows:
     with (
         tempfile.TemporaryDirectory() as folder,
-        embedded.attach(Path(folder)) as url,
+        data_folder.attach(Path(folder)) as url,
         rig.hedgerow("--redis-url", url) as ours,
     ):
         for k in range(SESSIONS):

@@ -21,7 +21,7 @@ from uvicorn.supervisors import Multiprocess
 from hedgerow import logs
 from hedgerow.config import Config
 from hedgerow.processes import stop_with_parent, temp_folder
-from hedgerow.store import embedded
+from hedgerow.store.embedded import data_folder
 
 log = logging.getLogger(__name__)
 
@@ -36,9 +36,11 @@ def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) ->
     # uvicorn raises the signal again once it has drained, and the store must still be stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with ExitStack() as stack:
-        store = None if config.store.url else stack.enter_context(embedded.run(data_dir))
+        store = None if config.store.url else stack.enter_context(data_folder.run(data_dir))
         if store is not None:
-            reach = replace(config.store, url=embedded.url(store.socket), exit_note=store.exit_note)
+            reach = replace(
+                config.store, url=data_folder.url(store.socket), exit_note=store.exit_note
+            )
             config = replace(config, store=reach)
         if workers > 1:
             folder = temp_folder(data_dir)

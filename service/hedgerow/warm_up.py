@@ -3,29 +3,26 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from hedgerow.kinds import AnySession, open_session, parse_settings
+from hedgerow.kinds import KINDS, Offer, Report, Round, open_session, parse_settings
 from hedgerow.learning import machine_code
 from hedgerow.sessions import views
-from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.messages import Tour
 from hedgerow.sessions.roster import RosterSession
 
 Fields = dict[str, Any]
 
-_TWO: Fields = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
-_PAPER: Fields = {"rule": "paper", "horizon": 10}
-_PAYOFFS: Fields = {"payoffs": {"a": 0, "b": 1}}
-_REWARD: Fields = {"reward": 1}
-_OUTCOME: Fields = {"outcome": 1}
+_FIRST = ("bandit",)  # which takes about as long to compile as all the others
+_OTHERS = [kind for kind in KINDS if kind not in _FIRST]
 
 
 def warm_up() -> None:
     with _second_core():
-        _tour_bandits()
-    _tour_others()
+        _tour_kinds(_FIRST)
+    _tour_kinds(_OTHERS)
 
 
 @contextmanager
@@ -47,35 +44,30 @@ def _second_core() -> Iterator[None]:
             raise
 
 
-def _tour_bandits() -> None:
-    _tour({"kind": "bandit", **_TWO, **_PAPER}, _REWARD, _PAYOFFS)
-    session = _tour({"kind": "bandit", **_TWO}, _REWARD, _PAYOFFS)
-    session.play([Round(action="a", reward=1)], warm_start=True)
-    session.report(session.decide(Offer(context={"age": 1})), Report(reward=1))
-    session.report(session.decide(Offer(count=1)), Report(totals={}))
-    session.play([Round(payoffs={"a": 1})])
+def _tour_kinds(kinds: Iterable[str]) -> None:
+    for kind in kinds:
+        for tour in KINDS[kind].tours:
+            _take(kind, tour)
 
 
-def _tour_others() -> None:
-    _tour({"kind": "experts", "turnover_fee": 0.01, **_TWO}, _PAYOFFS, _PAYOFFS)
-    _tour({"kind": "portfolio", **_TWO, "max_loss": 0.5}, _PAYOFFS, _PAYOFFS)
-    _tour({"kind": "bit", **_PAPER, "max_loss": 1, "programs": True}, _OUTCOME, _OUTCOME)
-
-
-def _tour(settings: Fields, report: Fields, round_: Fields) -> AnySession:
-    session = open_session(parse_settings(settings))
-    session.cancel(session.decide(Offer()))
-    session.expire(session.decide(Offer()))
-    decision = session.decide(Offer())
+def _take(kind: str, tour: Tour) -> None:
+    session, offer = (
+        open_session(parse_settings({"kind": kind, **tour.settings})),
+        Offer(**tour.offer),
+    )
+    if tour.logged:
+        session.play([Round(**tour.logged)], warm_start=True)
+    session.cancel(session.decide(offer))
+    session.expire(session.decide(offer))
+    decision = session.decide(offer)
     session.worst_case(decision)
     session.audit([decision])
-    session.report(decision, Report(**report))
-    session.play([Round(**round_)])
+    session.report(decision, Report(**tour.report))
+    session.play([Round(**tour.round or tour.offer | tour.report)])
     views.status(session)
     if isinstance(session, RosterSession):
-        session.retire("b")
-    return session
+        session.retire(session.experts[-1])
 
 
 if __name__ == "__main__":
-    _tour_others()
+    _tour_kinds(_OTHERS)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from hedgerow.backtest import backtest
-from hedgerow.backtest.rounds import table
+from hedgerow.backtest.prepare import table
 from tests.backtest.test_statistics import PRICES, of_returns
 from tests.support.api import Remote, ok
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from hedgerow.backtest import backtest
-from hedgerow.backtest.rounds import table
-from hedgerow.backtest.tables import delimited, spool
+from hedgerow.backtest.prepare import table
+from hedgerow.backtest.read import delimited, spool
 
 RNG = np.random.default_rng(1)
 DAYS = pd.bdate_range("2019-11-01", periods=700)

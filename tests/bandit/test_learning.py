@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from hedgerow.backtest import backtest
-from hedgerow.sessions.messages import Round
+from hedgerow.kinds import Round
 from tests.bandit.site import bandit, serve, totals_for
 from tests.support.local import coins
 

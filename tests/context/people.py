@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from hedgerow.sessions.messages import Round
+from hedgerow.kinds import Round
 from tests.bandit.site import bandit
 
 ARMS = ["a", "b", "c"]

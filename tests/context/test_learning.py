@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from hedgerow.kinds import Round
 from hedgerow.learning.context.state import MOST_SLOTS
 from hedgerow.sessions import views
-from hedgerow.sessions.messages import Round
 from tests.bandit.site import bandit, totals_for
 from tests.context.people import ARMS, chooser, play, rounds_for, serve, stored_bytes, visitors
 from tests.support.local import coins

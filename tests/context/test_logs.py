@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from hedgerow.backtest.logs import Evaluation, read_log
-from hedgerow.backtest.logs.estimators import Policy
+from hedgerow.backtest.ope import Evaluation, read_log
+from hedgerow.backtest.ope.estimators import Policy
 from hedgerow.errors import InvalidError
-from hedgerow.sessions.messages import Round
+from hedgerow.kinds import Round
 from tests.context.people import ARMS, chooser
 
 NAMES = np.array(ARMS, object)

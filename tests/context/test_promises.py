@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hedgerow.sessions.messages import Round
+from hedgerow.kinds import Round
 from tests.bandit.test_promises import BASELINES
 from tests.context.people import ARMS, chooser, play, visitors
 from tests.learning.test_floor import Ledger, attack, open_counts, powers, randoms

@@ -5,7 +5,7 @@ import pytest
 
 from hedgerow.learning.context import soundness
 from hedgerow.learning.context.state import MEMO_INPUTS, regression
-from hedgerow.store import codec
+from hedgerow.store.formats import codec
 from tests.context.people import ARMS, chooser, visitors
 
 

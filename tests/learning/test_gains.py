@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hedgerow.backtest import backtest
-from hedgerow.sessions.messages import Round
+from hedgerow.kinds import Round
 from tests.support.local import Local, coins, signs
 
 TWO = {"kind": "experts", "experts": ["a", "b"], "baseline": "a", "payoff_range": [0, 1]}

@@ -7,10 +7,10 @@ import pytest
 
 from hedgerow.backtest import backtest
 from hedgerow.errors import InvalidError
+from hedgerow.kinds import Round
 from hedgerow.sessions import views
 from hedgerow.sessions.history import CAPACITY, History
-from hedgerow.sessions.messages import Round
-from hedgerow.store import codec
+from hedgerow.store.formats import codec
 from tests.support import api
 from tests.support.local import Local, compiled, signs
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from hedgerow.errors import ConflictError, InvalidError
+from hedgerow.kinds import Offer, Report, Round
 from hedgerow.sessions import integrity, views
-from hedgerow.sessions.messages import Offer, Report, Round
 from tests.portfolio.books import Fund, shares
 
 FLAT = {"a": 0, "b": 0}

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hedgerow.kinds import Round
 from hedgerow.sessions import integrity
-from hedgerow.sessions.messages import Round
 from tests.portfolio.books import Fund
 
 ABC = ["a", "b", "c"]

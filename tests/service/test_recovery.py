@@ -7,8 +7,8 @@ import sys
 import pytest
 import redis
 
-from hedgerow.store import embedded
-from hedgerow.store.supervisor import EmbeddedStoreError
+from hedgerow.store.embedded import data_folder
+from hedgerow.store.embedded.supervisor import EmbeddedStoreError
 from tests.support.api import Remote, ok, refused
 from tests.support.servers import Service, wait_until
 
@@ -16,7 +16,7 @@ WRITE = "redis.call('INCR', 'count'); redis.call('SET', 'state', string.rep('x',
 
 
 def count_in(folder):
-    with embedded.attach(folder) as url, redis.Redis.from_url(url) as client:
+    with data_folder.attach(folder) as url, redis.Redis.from_url(url) as client:
         return int(client.get("count"))
 
 
@@ -29,7 +29,7 @@ def log_in(folder):
 def sound(tmp_path_factory):
     """A folder with three writes, and where the last one starts."""
     folder = tmp_path_factory.mktemp("sound")
-    with embedded.attach(folder) as url, redis.Redis.from_url(url) as client:
+    with data_folder.attach(folder) as url, redis.Redis.from_url(url) as client:
         for _ in range(3):
             last = log_in(folder).stat().st_size
             client.eval(WRITE, 0)

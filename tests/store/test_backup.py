@@ -9,8 +9,8 @@ import pytest
 from redis.crc import key_slot
 
 from hedgerow.config import Limits, StoreConfig
-from hedgerow.store import backup
 from hedgerow.store.sessions import Sessions
+from hedgerow.store.snapshots import backup
 from tests.support.api import Remote, ok, refused
 from tests.support.servers import Service, Store, free_port, hedgerow, wait_until
 

@@ -8,7 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from hedgerow.store import codec, embedded, snapshot
+from hedgerow.store import snapshots
+from hedgerow.store.embedded import data_folder
+from hedgerow.store.formats import codec
 from tests.fixtures.make import CASES
 from tests.support.api import Remote, ok
 from tests.support.servers import Service, hedgerow
@@ -62,7 +64,7 @@ def carry_on(session, report, decision):
 
 def test_the_current_formats_have_fixtures():
     newest = int(VERSIONS[-1].name[1:])
-    assert newest >= max(codec.FORMAT, snapshot.FORMAT, int(embedded.FORMAT))
+    assert newest >= max(codec.FORMAT, snapshots.FORMAT, int(data_folder.FORMAT))
     assert load(VERSIONS[-1] / "answers.json.gz").keys() == CASES.keys()
 
 

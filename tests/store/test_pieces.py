@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hedgerow.config import Limits
 from hedgerow.errors import InvalidError
-from hedgerow.store.snapshot.pieces import Pieces
+from hedgerow.store.snapshots.pieces import Pieces
 
 texts = st.text('[]{},:"\\é ', max_size=6) | st.just('","open_decisions":[')
 values = st.recursive(

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 
 from hedgerow.errors import UnavailableError
-from hedgerow.store import health
-from hedgerow.store.scripts import Script
+from hedgerow.store.connections import health
+from hedgerow.store.connections.scripts import Script
 from tests.support.proxy import Relay
 from tests.support.readiness import fault, on_store
 from tests.support.servers import Sentinel, Store, free_port, real_redis, wait_until

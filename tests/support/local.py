@@ -5,9 +5,8 @@ import sys
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.kinds import Offer, Report, open_session, parse_settings
 from hedgerow.sessions import views
-from hedgerow.sessions.messages import Offer, Report
 
 
 class Local:

@@ -4,8 +4,8 @@ import asyncio
 
 from hedgerow.config import StoreConfig
 from hedgerow.errors import UnavailableError
-from hedgerow.store import health
-from hedgerow.store.scripts import Scripts
+from hedgerow.store.connections import health
+from hedgerow.store.connections.scripts import Scripts
 
 
 def on_store(url, job, **settings):

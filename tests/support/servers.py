@@ -19,7 +19,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from hedgerow.store import embedded
+from hedgerow.store.embedded import data_folder
 
 HEDGEROW = [sys.executable, "-m", "hedgerow"]
 CLEAN_ENV = {name: value for name, value in os.environ.items() if not name.startswith("HEDGEROW_")}
@@ -101,11 +101,19 @@ class Store(Process):
         self.port = port or free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.client = redis.Redis("127.0.0.1", self.port, retry=Retry(NoBackoff(), 0), **client)
-        super().__init__(folder, [binary or embedded.binary(), *self.arguments(options)])
+        super().__init__(folder, [binary or data_folder.binary(), *self.arguments(options)])
 
     def arguments(self, options):
         address = "--bind", "127.0.0.1", "--port", self.port
-        return *address, *embedded.DURABLE, "--save", "", "--repl-diskless-sync-delay", 0, *options
+        return (
+            *address,
+            *data_folder.DURABLE,
+            "--save",
+            "",
+            "--repl-diskless-sync-delay",
+            0,
+            *options,
+        )
 
     def is_up(self):
         return self.client.ping()

@@ -10,11 +10,11 @@ from starlette.types import ASGIApp
 
 from hedgerow import __version__
 from hedgerow.api import problems
-from hedgerow.api.gate import Gate
+from hedgerow.api.middleware import Gate
 from hedgerow.api.routes import dashboard, decisions, docs, operations, sessions
 from hedgerow.config import Config
 from hedgerow.errors import UnavailableError
-from hedgerow.store import health
+from hedgerow.store.connections import health
 from hedgerow.store.sessions import Sessions
 
 log = logging.getLogger(__name__)

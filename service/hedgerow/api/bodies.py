@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from starlette.types import Receive
 
-from hedgerow.api.gate import Call
+from hedgerow.api.middleware import Call
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, MediaTypeError, TooLargeError
-from hedgerow.store.snapshot.pieces import Pieces
+from hedgerow.store.snapshots.pieces import Pieces
 
 
 async def read(call: Call, receive: Receive) -> bytes:

@@ -8,12 +8,12 @@ from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
 import orjson
 
 from hedgerow.api import problems
-from hedgerow.api.gate import Call
+from hedgerow.api.middleware import Call
 from hedgerow.api.requests import BulkItem
 from hedgerow.errors import InvalidError, RefusalError, UnavailableError
-from hedgerow.sessions.messages import Offer
+from hedgerow.kinds import Offer
 from hedgerow.store import sizes
-from hedgerow.store.copies import Size
+from hedgerow.store.cached_session import Size
 
 Items = Sequence[BulkItem | InvalidError]
 Weights = Mapping[str, Size | RefusalError]

@@ -7,8 +7,8 @@ from pydantic import AfterValidator, Field, ValidationInfo, WrapValidator
 
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, LimitError
+from hedgerow.kinds import Offer, Report, Round
 from hedgerow.sessions.fields import Flag, Id, Input, validated
-from hedgerow.sessions.messages import Offer, Report, Round
 
 
 def _counted(limit: str, field: str) -> AfterValidator:

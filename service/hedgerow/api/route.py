@@ -21,7 +21,7 @@ from starlette.types import Receive, Scope, Send
 
 from hedgerow import json_limits
 from hedgerow.api import bodies, replies
-from hedgerow.api.gate import Call
+from hedgerow.api.middleware import Call
 from hedgerow.api.problems import Problem
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import KINDS

@@ -11,16 +11,16 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hedgerow.backtest import shapes
-from hedgerow.backtest.log_run import start
+from hedgerow.backtest import sniff
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
-from hedgerow.backtest.outputs import telling, text
-from hedgerow.backtest.replay import Stretch, Sweep
-from hedgerow.backtest.rounds import files
-from hedgerow.backtest.rounds.loading import Loaded
-from hedgerow.backtest.rounds.logs import Logged
-from hedgerow.backtest.run import Outcome
-from hedgerow.backtest.tables import dates, frames
+from hedgerow.backtest.prepare import files
+from hedgerow.backtest.prepare.loading import Loaded
+from hedgerow.backtest.prepare.logs import Logged
+from hedgerow.backtest.read import dates, frames
+from hedgerow.backtest.replay.log_run import start
+from hedgerow.backtest.replay.run import Outcome
+from hedgerow.backtest.replay.series import Stretch, Sweep
+from hedgerow.backtest.report import summary, text
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
 
@@ -56,8 +56,8 @@ class Result:
         def outcome(result: Result) -> Outcome:
             return Outcome(result.status, result.statistics, result.sweep, result._worded)
 
-        told = telling.tell(outcome(self), {k: outcome(one) for k, one in self.series.items()})
-        return "\n\n".join([text.result(told, telling.reading(self.read)), *self.notes])
+        told = summary.tell(outcome(self), {k: outcome(one) for k, one in self.series.items()})
+        return "\n\n".join([text.result(told, summary.reading(self.read)), *self.notes])
 
 
 def backtest(
@@ -128,7 +128,7 @@ def _read_frame(
     data: Any, outcome: ArrayLike | None, options: Options, account: Account
 ) -> Loaded | Logged:
     grid = frames.open_grid(data, outcome, options, account)
-    return files.load(shapes.decide(grid, options, account))
+    return files.load(sniff.decide(grid, options, account))
 
 
 def _options(keywords: dict[str, Any], prices: bool = False) -> Options:

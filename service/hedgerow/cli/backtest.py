@@ -19,8 +19,8 @@ from hedgerow.files import draft_of
 
 if TYPE_CHECKING:
     from hedgerow.backtest.options import Account, Options
-    from hedgerow.backtest.replay import Stretch, Sweep
-    from hedgerow.backtest.run import Run
+    from hedgerow.backtest.replay.run import Run
+    from hedgerow.backtest.replay.series import Stretch, Sweep
 
 LONG_FILE = 50_000  # rows, from which progress is shown
 
@@ -128,7 +128,7 @@ def backtest(
     """
     click.get_current_context().with_resource(_few_collections())
     from hedgerow.backtest.options import Account, Options
-    from hedgerow.backtest.replay import Sweep
+    from hedgerow.backtest.replay.series import Sweep
 
     paths = [path.resolve() for path in (*files, report, decisions) if path]
     if len(set(paths)) < len(paths):
@@ -161,10 +161,10 @@ def _play(
     """Returns the final status, and as text what was read and the whole result."""
     import pyarrow
 
-    from hedgerow.backtest.log_run import start
-    from hedgerow.backtest.outputs import decisions, telling, text
-    from hedgerow.backtest.outputs.report import Report
-    from hedgerow.backtest.rounds import files
+    from hedgerow.backtest.prepare import files
+    from hedgerow.backtest.replay.log_run import start
+    from hedgerow.backtest.report import decisions, summary, text
+    from hedgerow.backtest.report.page import Report
 
     # Arrow's own allocator keeps what is freed, which would be a fifth of a long run's memory.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
@@ -183,5 +183,5 @@ def _play(
         with draft_of(report_to) as draft:
             draft.write_text(report.page(", ".join(path.name for path in paths)), "utf-8")
     status = run.outcome.status | ({"sweep": run.outcome.sweep} if sweep.values else {})
-    read = telling.reading(run.read())
-    return status, text.reading(read), text.result(telling.tell(run.outcome, run.series), read)
+    read = summary.reading(run.read())
+    return status, text.reading(read), text.result(summary.tell(run.outcome, run.series), read)

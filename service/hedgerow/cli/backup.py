@@ -10,11 +10,11 @@ import click
 
 from hedgerow.cli.options import key_prefix_option, limit_options, plain_errors, store_options
 from hedgerow.config import Limits, StoreConfig
-from hedgerow.store import embedded
+from hedgerow.store.embedded import data_folder
 
 if TYPE_CHECKING:
-    from hedgerow.store.backup import Outcome
     from hedgerow.store.sessions import Sessions
+    from hedgerow.store.snapshots.backup import Outcome
 
 TIMEOUT_SECONDS = 30.0
 
@@ -25,7 +25,7 @@ TIMEOUT_SECONDS = 30.0
 @key_prefix_option
 def backup(file: Path, redis_url: str, data_dir: Path, key_prefix: str) -> None:
     """Save every tenant's sessions to FILE. The service may be running."""
-    from hedgerow.store.backup import back_up
+    from hedgerow.store.snapshots.backup import back_up
 
     if not redis_url and not (data_dir / "format").exists():
         raise click.ClickException(f"there is no store in {data_dir}; check --data-dir")
@@ -44,7 +44,7 @@ def restore(
     file: Path, replace: bool, redis_url: str, data_dir: Path, key_prefix: str, **limits: int
 ) -> None:
     """Load the sessions that `hedgerow backup` saved to FILE."""
-    from hedgerow.store.backup import restore as load
+    from hedgerow.store.snapshots.backup import restore as load
 
     _run(
         "Restored",
@@ -64,7 +64,7 @@ def _run(
     limits: Limits,
     job: "Callable[[Sessions], Awaitable[Outcome]]",
 ) -> None:
-    from hedgerow.store import health
+    from hedgerow.store.connections import health
     from hedgerow.store.sessions import Sessions
 
     async def on_store(url: str) -> "Outcome":
@@ -78,7 +78,10 @@ def _run(
         finally:
             await sessions.close()
 
-    with plain_errors(), nullcontext(redis_url) if redis_url else embedded.attach(data_dir) as url:
+    with (
+        plain_errors(),
+        nullcontext(redis_url) if redis_url else data_folder.attach(data_dir) as url,
+    ):
         outcome = asyncio.run(on_store(url))
     click.echo(f"{verb} {outcome.done:,} session{'' if outcome.done == 1 else 's'}.")
     if outcome.instead:

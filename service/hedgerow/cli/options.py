@@ -12,7 +12,7 @@ import platformdirs
 
 from hedgerow.config import KEY_PREFIX_PATTERN, Limits, StoreConfig, flag
 from hedgerow.errors import RefusalError
-from hedgerow.store.supervisor import EmbeddedStoreError
+from hedgerow.store.embedded.supervisor import EmbeddedStoreError
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -36,7 +36,7 @@ def setting(name: str, about: str, **more: Any) -> Callable[[F], F]:
 
 def _check_url(_context: click.Context, _option: click.Parameter, url: str) -> str:
     if url:
-        from hedgerow.store import topology
+        from hedgerow.store.connections import topology
 
         try:
             topology.connect(url)

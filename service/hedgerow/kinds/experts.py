@@ -2,12 +2,16 @@
 
 from typing import Any, Literal
 
+from pydantic import Field
+
 from hedgerow.learning import engine
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import MAX_GAP
 from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.fields import Input
 from hedgerow.sessions.full_information import FullInformation
-from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.messages import Available, ByName, Messages, Tour
+from hedgerow.sessions.responses import ClippingStatus, Fee, Proposal, Weights
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import Clip, Range, RosterSettings, TurnoverFee
 from hedgerow.sessions.state import Decision
@@ -20,9 +24,35 @@ class ExpertsSettings(RosterSettings):
     turnover_fee: TurnoverFee = 0.0
 
 
+class ExpertsOffer(Input):
+    available: Available = None
+
+
+class ExpertsReport(Input):
+    payoffs: ByName = Field(description="The payoff of each expert that took part.")
+
+
+class ExpertsRound(ExpertsOffer, ExpertsReport):
+    pass
+
+
+class ExpertsProposal(Proposal):
+    weights: Weights
+    fee: Fee = None
+
+
+class ExpertsStatus(ClippingStatus):
+    pass
+
+
+_TOUR = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1, "turnover_fee": 0.01}
+
+
 class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSettings]):
-    offer_fields = frozenset({"available"})
-    report_fields = frozenset({"payoffs"})
+    messages = Messages(
+        ExpertsSettings, ExpertsOffer, ExpertsReport, ExpertsRound, ExpertsProposal, ExpertsStatus
+    )
+    tours = (Tour(_TOUR, {"payoffs": {"a": 0, "b": 1}}),)
     allows_cash = True
     rows = (*RosterSession.rows, "held")
 
@@ -49,11 +79,12 @@ class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSett
     def _dimension(self, experts: int) -> int:
         return experts
 
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
+    def _offer(self, offer: ExpertsOffer) -> tuple[Flags, Floats]:
         return self._awake("available", offer.available), self._no_points
 
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
-        return self._payoffs(report, names, awake, self.settings.payoff_range, self.settings.clip)
+    def _feedback(self, report: ExpertsReport, names: list[str], awake: Flags) -> Floats:
+        bounds, clip = self.settings.payoff_range, self.settings.clip
+        return self._payoffs(report.payoffs, names, awake, bounds, clip)
 
     def _clipped(self, feedback: Floats) -> Floats:
         inside = ranges.clipped(feedback, self.settings.payoff_range, self.settings.clip)
@@ -69,6 +100,6 @@ class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSett
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return self._weights(decision, decision.places[1].tolist())
 
-    def _default_report(self, decision: Decision | None) -> Report:
+    def _default_report(self, decision: Decision | None) -> ExpertsReport:
         names = (decision or self.state).names[self.has_cash :]
-        return Report(payoffs=dict.fromkeys(names, self._default_payoff()))
+        return ExpertsReport(payoffs=dict.fromkeys(names, self._default_payoff()))

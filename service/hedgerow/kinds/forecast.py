@@ -14,9 +14,10 @@ from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.learning.model import PINBALL, SQUARE
 from hedgerow.sessions import ranges, rules
-from hedgerow.sessions.fields import LARGEST, Positive
+from hedgerow.sessions.fields import LARGEST, Input, Number, Positive
 from hedgerow.sessions.full_information import FullInformation
-from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.messages import Messages
+from hedgerow.sessions.responses import ClippingStatus, Proposal, Weights
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import RosterSettings
 from hedgerow.sessions.state import Decision, Played
@@ -33,9 +34,38 @@ class ForecastSettings(RosterSettings):
     )
 
 
+class ForecastOffer(Input):
+    forecasts: Annotated[dict[str, Number | None], Field(fail_fast=True)] = Field(
+        description="By expert. One that is absent or null sleeps."
+    )
+
+
+class ForecastReport(Input):
+    outcome: Number = Field(description="The value that was being forecast.")
+
+
+class ForecastRound(ForecastOffer, ForecastReport):
+    pass
+
+
+class ForecastProposal(Proposal):
+    forecast: float | None = Field(default=None, description="The blend. A preview has none.")
+    weights: Weights
+
+
+class ForecastStatus(ClippingStatus):
+    pass
+
+
 class ForecastSession(RosterSession[ForecastSettings], FullInformation[ForecastSettings]):
-    offer_fields = frozenset({"forecasts"})
-    report_fields = frozenset({"outcome"})
+    messages = Messages(
+        ForecastSettings,
+        ForecastOffer,
+        ForecastReport,
+        ForecastRound,
+        ForecastProposal,
+        ForecastStatus,
+    )
     rows = (*RosterSession.rows, "last_forecasts")
 
     def _plan(self) -> rules.Plan:
@@ -76,18 +106,14 @@ class ForecastSession(RosterSession[ForecastSettings], FullInformation[ForecastS
         last = self.state.arrays["last_forecasts"]
         last[known:] = last[:known].mean()
 
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
-        if offer.forecasts is None:
-            raise InvalidError("forecasts", "send the experts' forecasts, by name")
+    def _offer(self, offer: ForecastOffer) -> tuple[Flags, Floats]:
         points = np.zeros((len(self._places), 1))
         for name, value in offer.forecasts.items():
             points[self._place(f"forecasts.{name[:128]}", name), 0] = value or 0.0
         present = (name for name, value in offer.forecasts.items() if value is not None)
         return self._awake("forecasts", present), points
 
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
-        if report.outcome is None:
-            raise InvalidError("outcome", "report the value that was being forecast")
+    def _feedback(self, report: ForecastReport, names: list[str], awake: Flags) -> Floats:
         return np.array([report.outcome])
 
     def _advance(self, awake: Flags, points: Floats, feedback: Floats) -> Floats:
@@ -130,5 +156,5 @@ class ForecastSession(RosterSession[ForecastSettings], FullInformation[ForecastS
         weights = self._weights(decision, (base / base.sum()).tolist())
         return {"forecast": float(decision.places[0, 0]), **weights}
 
-    def _default_report(self, decision: Decision | None) -> Report:
-        return Report(outcome=self._default_payoff())
+    def _default_report(self, decision: Decision | None) -> ForecastReport:
+        return ForecastReport(outcome=self._default_payoff())

@@ -16,8 +16,9 @@ from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.model import BASELINE, Expert, Flow, Game, Ledger, Model, Standing, leaf
 from hedgerow.learning.paper import paper_tree
 from hedgerow.sessions import audit, rules
+from hedgerow.sessions.fields import Input
 from hedgerow.sessions.history import History
-from hedgerow.sessions.messages import Offer, Report, Round, refuse_others
+from hedgerow.sessions.messages import Messages, Tour, as_own, read_each
 from hedgerow.sessions.settings import Settings
 from hedgerow.sessions.state import Decision, Played, State, Tally
 
@@ -29,8 +30,8 @@ Bounds = dict[str, dict[str, tuple[float, float]]]
 
 
 class Session(ABC, Generic[S]):
-    offer_fields: ClassVar[frozenset[str]] = frozenset()
-    report_fields: ClassVar[frozenset[str]]
+    messages: ClassVar[Messages]  # the hooks below get offers, reports and rounds of these types
+    tours: ClassVar[tuple[Tour, ...]] = ()
     # Of the kind's own arrays: the record of each that is a table, the range of its columns,
     # those that deciding can change, those that seldom change, and those so large that each row
     # is stored apart.
@@ -59,7 +60,7 @@ class Session(ABC, Generic[S]):
         """The fields of its `Game` that are not 0."""
 
     @abstractmethod
-    def _decide(self, offer: Offer, commit: bool) -> Decision:
+    def _decide(self, offer: Any, commit: bool) -> Decision:
         """The next decision, which `commit` opens."""
 
     @abstractmethod
@@ -67,19 +68,19 @@ class Session(ABC, Generic[S]):
         """The kind's own part of an answer."""
 
     @abstractmethod
-    def _report(self, decision: Decision, report: Report) -> float:
+    def _report(self, decision: Decision, report: Any) -> float:
         """Learn from an open decision and settle it. Returns its gain, net of its fee."""
 
     @abstractmethod
-    def _check_report(self, report: Report) -> None:
+    def _check_report(self, report: Any) -> None:
         """Refuse a report that a decision with every expert could not take."""
 
     @abstractmethod
-    def _default_report(self, decision: Decision | None) -> Report:
+    def _default_report(self, decision: Decision | None) -> Input:
         """What `on_expiry: default` reports. Without a decision, only check that there is one."""
 
     @abstractmethod
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[Any], warm_start: bool) -> list[Decision]:
         """Decide and report each round in turn, or refuse them all."""
 
     @abstractmethod
@@ -113,11 +114,11 @@ class Session(ABC, Generic[S]):
         audit.check_floor(self.state, self.game, -self.floor)
 
     @classmethod
-    def upgrade(cls, settings: S, state: State) -> None:
-        """Bring the kind's own part of a state that was stored in format 1 up to date."""
+    def upgrade(cls, settings: S, state: State, version: int) -> None:
+        """Bring the kind's own part of a state that was stored in an older format up to date."""
 
     @classmethod
-    def upgrade_decision(cls, decision: Decision) -> None:
+    def upgrade_decision(cls, decision: Decision, version: int) -> None:
         """The same for an open decision."""
 
     @property
@@ -240,10 +241,10 @@ class Session(ABC, Generic[S]):
 
     def preview(self) -> Decision:
         """What the next decision would be, with every expert taking part."""
-        return self._decide(Offer(), commit=False)
+        return self._decide(self.messages.offer(), commit=False)
 
-    def decide(self, offer: Offer) -> Decision:
-        refuse_others(offer, self.offer_fields, self.settings.kind)
+    def decide(self, offer: Input) -> Decision:
+        offer = as_own(offer, self.messages.offer, self.settings.kind)
         decision = self._decide(offer, commit=True)
         self.state.tally.decisions += 1
         self.state.tally.held_back += decision.share < 1
@@ -256,13 +257,17 @@ class Session(ABC, Generic[S]):
             answer["fee"] = decision.fee
         return answer
 
-    def report(self, decision: Decision, report: Report) -> float:
+    def report(self, decision: Decision, report: Input) -> float:
         """Learn from an open decision and settle it. Returns its gain, net of its fee."""
-        refuse_others(report, self.report_fields, self.settings.kind)
+        report = as_own(report, self.messages.report, self.settings.kind)
         gain, now = self._report(decision, report), self.progress()
         weights = self._now(decision, decision.weights)
         self.state.history.add(now["rounds"], now["advantage"], weights)
         return gain
+
+    def play(self, rounds: Sequence[Input], warm_start: bool = False) -> list[Decision]:
+        own, kind = self.messages.round, self.settings.kind
+        return self._play_rounds(read_each(rounds, lambda one: as_own(one, own, kind)), warm_start)
 
     def cancel(self, decision: Decision) -> None:
         """Forget a decision that was never acted on."""

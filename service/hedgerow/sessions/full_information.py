@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from hedgerow.learning import engine
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions.base import S, Session
-from hedgerow.sessions.messages import Offer, Report, Round, read_each, refuse_others
+from hedgerow.sessions.messages import read_each
 from hedgerow.sessions.state import Decision, Played
 
 
@@ -16,11 +17,11 @@ class FullInformation(Session[S]):
     # What a kind supplies.
 
     @abstractmethod
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
+    def _offer(self, offer: Any) -> tuple[Flags, Floats]:
         """Who is awake, and their points."""
 
     @abstractmethod
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
+    def _feedback(self, report: Any, names: list[str], awake: Flags) -> Floats:
         """The report as the engine takes it, checked but not yet clipped."""
 
     def _clipped(self, feedback: Floats) -> Floats:
@@ -32,7 +33,7 @@ class FullInformation(Session[S]):
 
     # One decision at a time.
 
-    def _decide(self, offer: Offer, commit: bool) -> Decision:
+    def _decide(self, offer: Any, commit: bool) -> Decision:
         return self._weigh(*self._offer(offer), commit)
 
     def _weigh(self, awake: Flags, points: Floats, commit: bool) -> Decision:
@@ -47,10 +48,10 @@ class FullInformation(Session[S]):
             tally.last_trade = number
         return decision
 
-    def _check_report(self, report: Report) -> None:
+    def _check_report(self, report: Any) -> None:
         self._feedback(report, self.state.names, np.ones(len(self.state.names), dtype=bool))
 
-    def _report(self, decision: Decision, report: Report) -> float:
+    def _report(self, decision: Decision, report: Any) -> float:
         raw = self._feedback(report, decision.names, decision.awake)
         paid = self._clipped(raw)
         earned = self._settle(decision, paid)
@@ -84,15 +85,14 @@ class FullInformation(Session[S]):
 
     # Many rounds at once.
 
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[Any], warm_start: bool) -> list[Decision]:
         rows = read_each(rounds, self._read_round)
         awake, points, feedback = (np.array(part) for part in zip(*rows, strict=True))
         first = self.state.tally.decisions + 1
         played = self.replay(awake, points, feedback, warm_start)
         return played.decisions(first, self.state.names, awake, points)
 
-    def _read_round(self, round_: Round) -> tuple[Flags, Floats, Floats]:
-        refuse_others(round_, self.offer_fields | self.report_fields, self.settings.kind)
+    def _read_round(self, round_: Any) -> tuple[Flags, Floats, Floats]:
         awake, points = self._offer(round_)
         return awake, points, self._feedback(round_, self.state.names, awake)
 

@@ -1,94 +1,63 @@
-"""What callers send in a round. Each kind reads some of these fields and refuses the rest."""
+"""What a kind takes and gives in a round. Each kind states its own, from these parts."""
 
 from collections.abc import Callable, Sequence
-from typing import Annotated, TypeVar
+from dataclasses import dataclass, field
+from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
 from hedgerow.errors import InvalidError
-from hedgerow.sessions.features import MOST_FEATURES, Context
-from hedgerow.sessions.fields import Input, Name, NameOrMix, Number, Positive
+from hedgerow.sessions.fields import Input, Name, Number, validated
+from hedgerow.sessions.responses import Proposal, Status
+from hedgerow.sessions.settings import Settings
 
 T = TypeVar("T")
+M = TypeVar("M", bound=Input)
 
-MOST_DRAWS = 10**9
-
-
-class _Experts(Input):
-    available: Annotated[list[Name], Field(fail_fast=True)] | None = Field(
-        default=None,
-        description="`experts`, `portfolio`, `bandit`: who takes part. Everyone by default.",
-    )
-    forecasts: Annotated[dict[str, Number | None], Field(fail_fast=True)] | None = Field(
-        default=None, description="`forecast`: by expert. One that is absent or null sleeps."
-    )
-    baseline: NameOrMix | None = Field(
-        default=None,
-        description="`bandit`: an arm, a mix, or `uniform`, as the baseline of this decision only.",
-    )
-    context: Context | None = Field(
-        default=None,
-        description="`bandit`: what is known of who is asking, as numbers, words and booleans. "
-        f"Null or absent is unknown. A session can have {MOST_FEATURES} feature names.",
-    )
+Available = Annotated[
+    Annotated[list[Name], Field(fail_fast=True)] | None,
+    Field(description="The experts that take part. All of them by default."),
+]
+ByName = Annotated[dict[str, Number], Field(fail_fast=True)]
 
 
-class Offer(_Experts):
-    """What is known when deciding."""
+@dataclass(frozen=True)
+class Messages:
+    """A kind's side of the API, from which the routes and the OpenAPI spec are made."""
 
-    price: Positive | None = Field(
-        default=None,
-        description="`bit`: the price that the bet is made at. The last one by default.",
-    )
-    count: Annotated[int, Field(strict=True, ge=1, le=MOST_DRAWS)] | None = Field(
-        default=None,
-        description="`bandit`: you draw by the weights, up to this often, and report `totals`.",
-    )
-
-
-class Total(Input):
-    """One arm's part of a counted decision."""
-
-    count: Annotated[int, Field(strict=True, ge=0, le=MOST_DRAWS)]
-    reward: Number = Field(description="The sum of those draws' rewards.")
+    settings: type[Settings]
+    offer: type[Input]  # what is known when deciding
+    report: type[Input]  # what came of a decision
+    round: type[Input]  # both in one, in a batch
+    proposal: type[Proposal]
+    status: type[Status]
 
 
-class Report(Input):
-    """What came of a decision."""
+@dataclass(frozen=True)
+class Tour:
+    """A short life of a session. A kind's tours reach all of its compiled code."""
 
-    payoffs: Annotated[dict[str, Number], Field(fail_fast=True)] | None = Field(
-        default=None, description="`experts`: by expert. `portfolio`: simple returns."
-    )
-    outcome: Number | None = Field(default=None, description="`bit`, `forecast`.")
-    price: Positive | None = Field(
-        default=None, description="`bit`: the new price, in place of `outcome`."
-    )
-    reward: Number | None = Field(default=None, description="`bandit`: of the action taken.")
-    gradient: Annotated[list[Number], Field(fail_fast=True)] | None = Field(
-        default=None, description="`convex`: of the cost, at the point."
-    )
-    totals: Annotated[dict[str, Total], Field(fail_fast=True)] | None = Field(
-        default=None, description="`bandit`: by arm, for a decision with a `count`."
-    )
+    settings: dict[str, Any]
+    report: dict[str, Any]
+    offer: dict[str, Any] = field(default_factory=dict)
+    round: dict[str, Any] | None = None  # the offer and the report together, by default
+    logged: dict[str, Any] | None = None  # a round for a warm start
 
 
-class Round(_Experts, Report):
-    """A decision and its report in one. For a bandit, `payoffs` has every arm's reward."""
-
-    action: Name | None = Field(
-        default=None,
-        description="`bandit`, in a warm start: the logged arm that `reward` belongs to.",
-    )
-
-
-def refuse_others(message: Input, allowed: frozenset[str], kind: str) -> None:
-    for name in message.model_fields_set - allowed:
-        if name != "decision_id" and getattr(message, name) is not None:
-            takes = " or ".join(sorted(allowed)) or "no fields"
-            raise InvalidError(name, f"a {kind} session takes {takes} here")
+def as_own(message: Input, own: type[M], kind: str) -> M:
+    """A message as its kind states it. A route reads a body before it knows the session's kind."""
+    if type(message) is own:
+        return message
+    sent, takes = vars(message), own.__pydantic_fields__
+    given = {name: sent[name] for name in message.model_fields_set if sent[name] is not None}
+    given.pop("decision_id", None)
+    for name in given.keys() - takes.keys():
+        fields = " or ".join(sorted(takes)) or "no fields"
+        raise InvalidError(name, f"a {kind} session takes {fields} here")
+    return validated(own.model_validate, given)
 
 
-def read_each(rounds: Sequence[Round], read_one: Callable[[Round], T]) -> list[T]:
+def read_each(rounds: Sequence[M], read_one: Callable[[M], T]) -> list[T]:
     """Read a batch, so that a refusal names its round."""
     rows: list[T] = []
     try:

@@ -15,7 +15,6 @@ from hedgerow.learning.paper import paper_tree
 from hedgerow.sessions import ranges, rules
 from hedgerow.sessions.base import Session
 from hedgerow.sessions.fields import unknown_expert
-from hedgerow.sessions.messages import Report
 from hedgerow.sessions.settings import Range, RosterSettings
 from hedgerow.sessions.state import Decision
 
@@ -105,10 +104,14 @@ class RosterSession(Session[S]):
         return self._places[name]
 
     def _payoffs(
-        self, report: Report, names: list[str], awake: Flags, bounds: Range, clip: bool
+        self,
+        payoffs: Mapping[str, float] | None,
+        names: list[str],
+        awake: Flags,
+        bounds: Range,
+        clip: bool,
     ) -> Floats:
         """A payoff for each of `names`. Those who took no part get a harmless one."""
-        payoffs = report.payoffs
         if payoffs is None:
             raise InvalidError("payoffs", "report a payoff for each expert")
         for name in payoffs.keys() - self._places.keys():

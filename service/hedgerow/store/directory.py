@@ -7,8 +7,8 @@ may name one that is not there, and whoever notices takes it out.
 
 from hedgerow.config import flag
 from hedgerow.errors import TooManyError
-from hedgerow.store.keys import Keys
-from hedgerow.store.scripts import Script, Scripts
+from hedgerow.store.connections.scripts import Script, Scripts
+from hedgerow.store.formats.keys import Keys
 
 _ADD = Script("""
 if not redis.call('ZSCORE', KEYS[1], ARGV[1]) and ARGV[2]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hedgerow.errors import RefusalError, UnavailableError
-from hedgerow.store.keys import Address
-from hedgerow.store.nodes import cancel_all
+from hedgerow.store.connections.nodes import cancel_all
+from hedgerow.store.formats.keys import Address
 
 T = TypeVar("T")
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 from hedgerow.config import flag
 from hedgerow.errors import RefusalError, TooManyError
-from hedgerow.store.keys import Keys
-from hedgerow.store.scripts import Script, Scripts
+from hedgerow.store.connections.scripts import Script, Scripts
+from hedgerow.store.formats.keys import Keys
 
 BLOCKS = 20  # in a second's allowance
 

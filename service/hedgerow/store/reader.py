@@ -13,7 +13,7 @@ from typing import Any
 
 from cachetools import LRUCache
 
-from hedgerow.store.copies import (
+from hedgerow.store.cached_session import (
     LARGE,
     NO_VERSION,
     Copy,
@@ -22,10 +22,10 @@ from hedgerow.store.copies import (
     no_such_session,
     session_script,
 )
-from hedgerow.store.keys import Address, Keys
+from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.formats.checksum import damaged
+from hedgerow.store.formats.keys import Address, Keys
 from hedgerow.store.queues import Queue, Queues, Request
-from hedgerow.store.scripts import Scripts
-from hedgerow.store.sealing import damaged
 from hedgerow.store.transaction import expire
 
 CACHE_BYTES = 16 << 20

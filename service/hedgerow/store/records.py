@@ -8,9 +8,9 @@ from typing import Any, Literal
 import orjson
 from pydantic import BaseModel
 
-from hedgerow.sessions.messages import Offer
+from hedgerow.kinds import Offer
 from hedgerow.sessions.state import Decision
-from hedgerow.store.answers import Condensed, expand
+from hedgerow.store.formats.responses import Condensed, expand
 
 Ending = Literal["reported", "cancelled", "expired", "played"]
 Kept = Condensed | bytes  # format 1 kept an answer's JSON

@@ -17,21 +17,20 @@ from hedgerow.errors import (
     UnavailableError,
 )
 from hedgerow.ids import random_id, unique_id
-from hedgerow.kinds import AnySession, open_session
+from hedgerow.kinds import AnySession, Offer, Report, Round, open_session
 from hedgerow.sessions import views
-from hedgerow.sessions.messages import Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import Settings
-from hedgerow.store import gathering, sizes, staging
-from hedgerow.store.copies import Size, no_such_session
+from hedgerow.store import consistent_read, sizes
+from hedgerow.store.cached_session import Size, no_such_session
+from hedgerow.store.connections.scripts import Script, Scripts
 from hedgerow.store.directory import Directory
-from hedgerow.store.keys import Address, Keys, batch_receipt
+from hedgerow.store.formats.keys import Address, Keys, batch_receipt
 from hedgerow.store.rates import Rates
 from hedgerow.store.reader import Reader
 from hedgerow.store.records import render_batch
-from hedgerow.store.scripts import Script, Scripts
-from hedgerow.store.snapshot import Snapshot, reading, writing
-from hedgerow.store.snapshot.pieces import Pieces
+from hedgerow.store.snapshots import Snapshot, reading, staging, writing
+from hedgerow.store.snapshots.pieces import Pieces
 from hedgerow.store.transaction import Transaction
 from hedgerow.store.writer import Writer
 
@@ -150,7 +149,9 @@ class Sessions:
 
     async def export(self, address: Address) -> Iterator[bytes]:
         """Everything has been read by the time this returns, so the pieces cannot fail."""
-        return writing.dump(*await gathering.gather(self.scripts, self.keys.session(*address)))
+        return writing.dump(
+            *await consistent_read.gather(self.scripts, self.keys.session(*address))
+        )
 
     def unpack(self, session_id: str, head: Snapshot, pieces: Pieces) -> reading.Loaded:
         try:

@@ -6,8 +6,8 @@ from typing import Any
 
 from hedgerow.errors import RefusalError
 from hedgerow.kinds.bandit import personaliser
-from hedgerow.store.copies import Size
-from hedgerow.store.scripts import Script, Scripts
+from hedgerow.store.cached_session import Size
+from hedgerow.store.connections.scripts import Script, Scripts
 
 AT_ONCE = 96  # items, between which other requests get their turn
 BYTES_AT_ONCE = 2 << 20

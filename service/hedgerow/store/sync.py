@@ -6,8 +6,8 @@ A call is a map, which leaves out whatever is empty.
 from typing import Any
 
 from hedgerow.ids import unique_id
-from hedgerow.store import codec, record_codec
-from hedgerow.store.copies import Copy, digest, lua, session_script
+from hedgerow.store.cached_session import Copy, digest, lua, session_script
+from hedgerow.store.formats import codec, record_codec
 from hedgerow.store.transaction import Transaction
 
 Call = dict[str, Any]

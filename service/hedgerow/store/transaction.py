@@ -10,12 +10,11 @@ import orjson
 
 from hedgerow.config import Limits, flag
 from hedgerow.errors import ConflictError, ExpiredError, InvalidError, NotFoundError, TooManyError
-from hedgerow.kinds import AnySession
-from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.kinds import AnySession, Offer, Report, Round
 from hedgerow.sessions.roster import RosterSession
-from hedgerow.store import keys
-from hedgerow.store.answers import condense
-from hedgerow.store.copies import Copy, no_such_session
+from hedgerow.store.cached_session import Copy, no_such_session
+from hedgerow.store.formats import keys
+from hedgerow.store.formats.responses import condense
 from hedgerow.store.records import (
     Ending,
     Kept,

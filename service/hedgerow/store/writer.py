@@ -16,10 +16,10 @@ from hedgerow import metrics
 from hedgerow.config import Limits
 from hedgerow.ids import unique_id
 from hedgerow.store import sync
-from hedgerow.store.copies import LARGE, NO_VERSION, Copy, Size, message
-from hedgerow.store.keys import Address, Keys
+from hedgerow.store.cached_session import LARGE, NO_VERSION, Copy, Size, message
+from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.formats.keys import Address, Keys
 from hedgerow.store.queues import Queue, Queues, Request, busy
-from hedgerow.store.scripts import Scripts
 from hedgerow.store.transaction import Transaction
 
 CACHE_BYTES = 192 << 20

@@ -6,7 +6,7 @@ from hedgerow.api import answers, examples, route
 from hedgerow.api.bulk import serve as serve_bulk
 from hedgerow.api.requests import Batch, Bulk, DecisionRequest
 from hedgerow.api.route import Caller, DecisionId, SessionId
-from hedgerow.sessions.messages import Report
+from hedgerow.kinds import Report
 
 router = route.router("decisions", "/v1")
 

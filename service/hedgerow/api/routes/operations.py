@@ -9,7 +9,7 @@ from starlette.responses import PlainTextResponse, Response
 from hedgerow import metrics
 from hedgerow.api import answers, route
 from hedgerow.api.route import Anyone, Caller
-from hedgerow.store import health
+from hedgerow.store.connections import health
 
 router = route.router("operations")
 

@@ -9,8 +9,8 @@ from hedgerow.api.route import Caller, SessionId
 from hedgerow.kinds import AnySettings
 from hedgerow.sessions import views
 from hedgerow.sessions.fields import ID_PATTERN, NAME_PATTERN
-from hedgerow.store.snapshot import Snapshot
-from hedgerow.store.snapshot.pieces import Pieces
+from hedgerow.store.snapshots import Snapshot
+from hedgerow.store.snapshots.pieces import Pieces
 
 router = route.router("sessions", "/v1/sessions")
 

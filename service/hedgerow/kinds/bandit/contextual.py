@@ -13,6 +13,7 @@ import numpy as np
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import personaliser, results
+from hedgerow.kinds.bandit.messages import BanditOffer, BanditRound
 from hedgerow.kinds.bandit.personaliser import Personaliser
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.session import PlainSession
@@ -24,16 +25,13 @@ from hedgerow.learning.context import rounds as contextual
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.sessions import features
-from hedgerow.sessions.messages import Offer, Round, read_each
+from hedgerow.sessions.messages import read_each
 from hedgerow.sessions.state import Decision, Played
 
 MEMO = "inputs"  # in a decision's arrays
 
 
 class BanditSession(PlainSession):
-    offer_fields = PlainSession.offer_fields | {"context"}
-    round_fields = PlainSession.round_fields | {"context"}
-    logged_fields = PlainSession.logged_fields | {"context", "baseline"}
     tables = PlainSession.tables | personaliser.TABLES
     steady = PlainSession.steady | {"context_slots"}  # but for the counts of words
     by_row, later = personaliser.BY_ROW, personaliser.TYPES
@@ -49,7 +47,9 @@ class BanditSession(PlainSession):
             self.personaliser.start(self.bandit, self._prior)
         self.personaliser.name_features(places)
 
-    def _places_with(self, places: dict[str, int], offer: Offer | Round) -> dict[str, int]:
+    def _places_with(
+        self, places: dict[str, int], offer: BanditOffer | BanditRound
+    ) -> dict[str, int]:
         if self.settings.rule == "paper" and offer.context is not None:
             raise InvalidError("context", CUSHION_ONLY)
         return features.places_with(places, offer.context or {})
@@ -61,7 +61,7 @@ class BanditSession(PlainSession):
             self.personaliser.suppose_unknown()
         return super().preview()
 
-    def _take_in(self, offer: Offer) -> None:
+    def _take_in(self, offer: BanditOffer) -> None:
         own = self.personaliser
         if own.is_on or offer.context is not None:
             self.name_features(self._places_with(own.places, offer))
@@ -72,7 +72,7 @@ class BanditSession(PlainSession):
             return super()._aim(awake, chances, size, counted)
         return contextual.aim(self.model, self.personaliser.learner, awake, chances, size, False)
 
-    def _decide(self, offer: Offer, commit: bool) -> Decision:
+    def _decide(self, offer: BanditOffer, commit: bool) -> Decision:
         decision, own = super()._decide(offer, commit), self.personaliser
         if commit and own.is_on:
             memo = decision.arrays[MEMO] = own.memo()
@@ -103,16 +103,16 @@ class BanditSession(PlainSession):
 
     # Many rounds at once.
 
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[BanditRound], warm_start: bool) -> list[Decision]:
         own = self.personaliser
         first = next(
             (t for t, one in enumerate(rounds) if own.is_on or one.context is not None), -1
         )
         if first < 0:
-            return super().play(rounds, warm_start)
+            return super()._play_rounds(rounds, warm_start)
         places = own.places
 
-        def read_names(round_: Round) -> None:
+        def read_names(round_: BanditRound) -> None:
             nonlocal places
             places = self._places_with(places, round_)
 
@@ -121,7 +121,7 @@ class BanditSession(PlainSession):
             self._learn_contexts(rounds, places)
             return []
         awake, bases, raw = map(np.array, zip(*read_each(rounds, self._read_round), strict=True))
-        before = super().play(rounds[:first], warm_start) if first else []
+        before = super()._play_rounds(rounds[:first], warm_start) if first else []
         self.name_features(places)
         run = partial(self._run_with, own.rows([one.context for one in rounds[first:]]))
         return before + self._play(awake[first:], bases[first:], raw[first:], warm_start, run)
@@ -131,10 +131,10 @@ class BanditSession(PlainSession):
         play = partial(contextual.play, self.model, self.bandit, batch, contexts, memo)
         self.personaliser.run(len(batch.rewards), play)
 
-    def _learn_contexts(self, rounds: Sequence[Round], places: dict[str, int]) -> None:
+    def _learn_contexts(self, rounds: Sequence[BanditRound], places: dict[str, int]) -> None:
         """A log's rewards are learned as they are: a regression needs no weights."""
 
-        def read_one(round_: Round) -> tuple[int, float, float]:
+        def read_one(round_: BanditRound) -> tuple[int, float, float]:
             arm, reward = self._read_logged(round_)
             if round_.baseline is None:
                 return arm, self._prior[arm] / (self._prior.sum() or 1.0), reward

@@ -7,11 +7,11 @@ import numpy as np
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import stored
+from hedgerow.kinds.bandit.messages import BanditReport, BanditRound, Total
 from hedgerow.kinds.bandit.settings import BanditSettings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions import ranges
 from hedgerow.sessions.fields import unknown_expert
-from hedgerow.sessions.messages import Report, Total
 from hedgerow.sessions.state import Decision
 
 
@@ -25,7 +25,7 @@ class Results(NamedTuple):
         return cls(*np.zeros((3, len(decision.names))))
 
 
-def read(settings: BanditSettings, decision: Decision, report: Report) -> Results:
+def read(settings: BanditSettings, decision: Decision, report: BanditReport) -> Results:
     results = Results.none(decision)
     if "count" not in decision.notes:
         if report.totals is not None:
@@ -48,7 +48,7 @@ def read(settings: BanditSettings, decision: Decision, report: Report) -> Result
     return results
 
 
-def reward_in(settings: BanditSettings, report: Report) -> float:
+def reward_in(settings: BanditSettings, report: BanditReport | BanditRound) -> float:
     if report.reward is None:
         raise InvalidError("reward", "report the reward of the action taken")
     return ranges.admit("reward", report.reward, settings.payoff_range, settings.clip)

@@ -10,12 +10,12 @@ import numpy as np
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import settings as tuning
 from hedgerow.kinds.bandit import stored
+from hedgerow.kinds.bandit.messages import BanditOffer, BanditRound
 from hedgerow.kinds.bandit.settings import CUSHION_ONLY, BanditSettings
 from hedgerow.learning.bandit import estimate, stakes
 from hedgerow.learning.bandit.state import Bandit, Terms
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.sessions import audit, ranges, rules
-from hedgerow.sessions.messages import Offer, Round
 from hedgerow.sessions.roster import UNIFORM, RosterSession
 from hedgerow.sessions.state import Decision, State
 
@@ -93,7 +93,7 @@ class BanditRoster(RosterSession[BanditSettings]):
             raise InvalidError("name", "the paper's bandit is tuned to a fixed number of arms")
         super().add(name)
 
-    def _arms_and_baseline(self, offer: Offer | Round) -> tuple[Flags, Floats]:
+    def _arms_and_baseline(self, offer: BanditOffer | BanditRound) -> tuple[Flags, Floats]:
         """Who is awake, and the baseline's chances among them."""
         awake, sent = self._available("available", offer.available), offer.baseline
         if sent is None:
@@ -145,12 +145,14 @@ class BanditRoster(RosterSession[BanditSettings]):
             audit.check_floor(self.state, self.game, budget)
 
     @classmethod
-    def upgrade(cls, settings: BanditSettings, state: State) -> None:
-        stored.upgrade(state, settings.payoff_range[1] - settings.payoff_range[0])
+    def upgrade(cls, settings: BanditSettings, state: State, version: int) -> None:
+        if version == 1:
+            stored.upgrade(state, settings.payoff_range[1] - settings.payoff_range[0])
 
     @classmethod
-    def upgrade_decision(cls, decision: Decision) -> None:
-        stored.upgrade_decision(decision)
+    def upgrade_decision(cls, decision: Decision, version: int) -> None:
+        if version == 1:
+            stored.upgrade_decision(decision)
 
     def _leaf_bounds(self, horizon: float) -> dict[int, float]:
         """In expectation, where a round moves a node's clock by at most twice the scale."""

@@ -12,25 +12,41 @@ import numpy as np
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import results, status, stored
+from hedgerow.kinds.bandit.messages import (
+    BanditOffer,
+    BanditProposal,
+    BanditReport,
+    BanditRound,
+    BanditStatus,
+)
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.roster import BanditRoster
-from hedgerow.kinds.bandit.settings import CUSHION_ONLY
+from hedgerow.kinds.bandit.settings import CUSHION_ONLY, BanditSettings
 from hedgerow.learning import guard
 from hedgerow.learning.bandit import deciding, paper_leader, rounds, settling, stakes, thompson
 from hedgerow.learning.bandit.state import RIPE, Chances
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.sessions import draws
-from hedgerow.sessions.messages import Offer, Report, Round, read_each, refuse_others
+from hedgerow.sessions.messages import Messages, Tour, read_each
 from hedgerow.sessions.state import Decision, Played
 
 Run = Callable[[rounds.Batch], None]
 
 
+_TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
+_REWARD, _PAYOFFS = {"reward": 1}, {"payoffs": {"a": 0, "b": 1}}
+_CONTEXT = {"context": {"age": 1}}
+
+
 class PlainSession(BanditRoster):
-    offer_fields = frozenset({"available", "baseline", "count"})
-    round_fields = frozenset({"available", "baseline", "payoffs"})
-    logged_fields = frozenset({"action", "reward"})
-    report_fields = frozenset({"reward", "totals"})
+    messages = Messages(
+        BanditSettings, BanditOffer, BanditReport, BanditRound, BanditProposal, BanditStatus
+    )
+    tours = (
+        Tour(_TWO | {"rule": "paper", "horizon": 10}, _REWARD, round=_PAYOFFS),
+        Tour(_TWO, {"totals": {}}, {"count": 1}, _PAYOFFS, logged={"action": "a", **_REWARD}),
+        Tour(_TWO, _REWARD, _CONTEXT, _CONTEXT | _PAYOFFS),
+    )
 
     @cached_property
     def _seed(self) -> int:
@@ -45,7 +61,7 @@ class PlainSession(BanditRoster):
         base, size = self._among(self._everyone, mix, "baseline"), read(self.bandit.books).last_size
         return self._weigh(self._everyone, base, max(1, size), counted=False)
 
-    def _decide(self, offer: Offer, commit: bool) -> Decision:
+    def _decide(self, offer: BanditOffer, commit: bool) -> Decision:
         if offer.count is not None and self.settings.rule == "paper":
             raise InvalidError("count", CUSHION_ONLY)
         size, arm = offer.count or 1, -1
@@ -60,7 +76,7 @@ class PlainSession(BanditRoster):
             deciding.commit(self.model, self.bandit, chances, worst, size, number, arm)
         return decision
 
-    def _take_in(self, offer: Offer) -> None:
+    def _take_in(self, offer: BanditOffer) -> None:
         """Show the leader an offer that has passed the other checks."""
 
     def _weigh(self, awake: Flags, base: Floats, size: int, counted: bool) -> Decision:
@@ -96,14 +112,14 @@ class PlainSession(BanditRoster):
 
     # Settling.
 
-    def _check_report(self, report: Report) -> None:
+    def _check_report(self, report: BanditReport) -> None:
         results.reward_in(self.settings, report)
 
-    def _default_report(self, decision: Decision | None) -> Report:
+    def _default_report(self, decision: Decision | None) -> BanditReport:
         reward = self.settings.default_payoff
-        return Report(reward=self.settings.payoff_range[0] if reward is None else reward)
+        return BanditReport(reward=self.settings.payoff_range[0] if reward is None else reward)
 
-    def _report(self, decision: Decision, report: Report) -> float:
+    def _report(self, decision: Decision, report: BanditReport) -> float:
         found = results.read(self.settings, decision, report)
         if self.settings.clip:
             drawn = found.counts > 0
@@ -179,7 +195,7 @@ class PlainSession(BanditRoster):
 
     # Many rounds at once.
 
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[BanditRound], warm_start: bool) -> list[Decision]:
         if warm_start and rounds[0].action is not None:
             self._learn_from_log(rounds)
             return []
@@ -194,11 +210,14 @@ class PlainSession(BanditRoster):
         played = self._replay(awake, bases, raw, warm_start, run)
         return played.decisions(first, self.state.names, awake, np.zeros((*awake.shape, 0)))
 
-    def _read_round(self, round_: Round) -> tuple[Flags, Floats, Floats]:
-        refuse_others(round_, self.round_fields, "bandit")
+    def _read_round(self, round_: BanditRound) -> tuple[Flags, Floats, Floats]:
+        for name in ("action", "reward"):
+            if getattr(round_, name) is not None:
+                mend = "it is for a warm start in which every round has one; else send payoffs"
+                raise InvalidError(name, mend)
         awake, base = self._arms_and_baseline(round_)
         bounds, clip = self.settings.payoff_range, self.settings.clip
-        return awake, base, self._payoffs(round_, self.state.names, awake, bounds, clip)
+        return awake, base, self._payoffs(round_.payoffs, self.state.names, awake, bounds, clip)
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
         bases = self._among(awake, self._prior, "baseline")
@@ -235,7 +254,7 @@ class PlainSession(BanditRoster):
             self._count_clipping(1 - bases[seen] / played.weights[seen], cut)
         return played
 
-    def _learn_from_log(self, rounds: Sequence[Round]) -> None:
+    def _learn_from_log(self, rounds: Sequence[BanditRound]) -> None:
         """An arm at a time, so that the order of a log is not taken for a change."""
         if self.settings.rule == "paper":
             raise InvalidError("rounds.0.action", "only the rule 'cushion' learns from a log")
@@ -245,8 +264,10 @@ class PlainSession(BanditRoster):
             own = rewards[arms == arm]
             settling.record(self.bandit, RIPE, arm, float(len(own)), own.sum(), own @ own)
 
-    def _read_logged(self, round_: Round) -> tuple[int, float]:
-        refuse_others(round_, self.logged_fields, "bandit")
+    def _read_logged(self, round_: BanditRound) -> tuple[int, float]:
+        for name in ("available", "payoffs"):
+            if getattr(round_, name) is not None:
+                raise InvalidError(name, "a log's round takes action, reward, context or baseline")
         if round_.action is None:
             raise InvalidError("action", "every round of a log needs its action")
         reward = results.reward_in(self.settings, round_)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hedgerow.kinds.bandit.messages import MOST_DRAWS
 from hedgerow.learning.bandit import changes, intervals
 from hedgerow.learning.bandit.state import (
     COHORTS,
@@ -21,7 +22,6 @@ from hedgerow.learning.bandit.state import (
 from hedgerow.learning.jit import column, read, table
 from hedgerow.sessions.audit import require
 from hedgerow.sessions.base import Bounds
-from hedgerow.sessions.messages import MOST_DRAWS
 from hedgerow.sessions.rules import Tables
 from hedgerow.sessions.state import Decision, State
 

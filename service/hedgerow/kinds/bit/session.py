@@ -9,13 +9,14 @@ from pydantic import Field
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bit import bets
+from hedgerow.kinds.bit.messages import BitOffer, BitProposal, BitReport, BitStatus
 from hedgerow.learning import programs
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import LONG, MAX_GAP, SHORT
 from hedgerow.sessions import ranges, rules
 from hedgerow.sessions.fields import LARGEST, Amount, Flag, Positive, Seed
 from hedgerow.sessions.full_information import FullInformation
-from hedgerow.sessions.messages import Offer, Report, Round, read_each
+from hedgerow.sessions.messages import Messages, Tour, read_each
 from hedgerow.sessions.settings import Clip, Range, Settings, TurnoverFee
 from hedgerow.sessions.state import Decision, Played
 
@@ -46,8 +47,8 @@ class BitSettings(Settings):
 
 
 class BitSession(FullInformation[BitSettings]):
-    offer_fields = frozenset({"price"})
-    report_fields = frozenset({"outcome", "price"})
+    messages = Messages(BitSettings, BitOffer, BitReport, BitReport, BitProposal, BitStatus)
+    tours = (Tour({"rule": "paper", "horizon": 9, "z": 0.1, "programs": True}, {"outcome": 1}),)
     booked = frozenset({"price", "bets"})
 
     @property
@@ -139,7 +140,7 @@ class BitSession(FullInformation[BitSettings]):
             return {}
         return {"realised_advantage": self._bets.realised, "stopped": self._bets.stopped}
 
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
+    def _offer(self, offer: BitOffer) -> tuple[Flags, Floats]:
         points = np.zeros((len(self.state.names), 1))
         points[LONG], points[SHORT] = 1.0, -1.0
         if self.settings.programs:
@@ -152,8 +153,10 @@ class BitSession(FullInformation[BitSettings]):
             programs.run(self._memory, feedback, points)
         return points
 
-    def decide(self, offer: Offer) -> Decision:
-        decision = super().decide(offer)
+    def _decide(self, offer: BitOffer, commit: bool) -> Decision:
+        decision = super()._decide(offer, commit)
+        if not commit:
+            return decision
         if offer.price is not None:
             self._note_price(offer.price, decision.number)
         decision.notes["price"] = float(self._price[0])
@@ -168,11 +171,11 @@ class BitSession(FullInformation[BitSettings]):
             answer["bet"] = int(decision.notes["bet"])
         return answer
 
-    def report(self, decision: Decision, report: Report) -> float:
+    def _report(self, decision: Decision, report: BitReport) -> float:
         if report.price is None:
-            return super().report(decision, report)
+            return super()._report(decision, report)
         outcome = self._log_return(report, decision.notes.get("price", 0.0))
-        earned = super().report(decision, report.model_copy(update={"outcome": outcome}))
+        earned = super()._report(decision, report.model_copy(update={"outcome": outcome}))
         self._note_price(report.price, decision.number)
         return earned
 
@@ -181,7 +184,7 @@ class BitSession(FullInformation[BitSettings]):
         if number >= self._price[1]:
             self._price[:] = price, number
 
-    def _log_return(self, report: Report, entry: float) -> float:
+    def _log_return(self, report: BitReport, entry: float) -> float:
         assert report.price is not None
         if report.outcome is not None:
             raise InvalidError("price", "report a price or an outcome, not both")
@@ -190,7 +193,7 @@ class BitSession(FullInformation[BitSettings]):
             raise InvalidError("price", mend)
         return math.log(report.price / entry)
 
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
+    def _feedback(self, report: BitReport, names: list[str], awake: Flags) -> Floats:
         if report.outcome is None:
             raise InvalidError("outcome", "report an outcome, or the new price")
         field = "outcome" if report.price is None else "price"
@@ -210,20 +213,20 @@ class BitSession(FullInformation[BitSettings]):
         self._bets.settle(bet, self._bets.worst(bet) if worst_case else 0.0)
         super()._close(decision, worst_case)
 
-    def _default_report(self, decision: Decision | None) -> Report:
-        return Report(outcome=self._default_payoff())
+    def _default_report(self, decision: Decision | None) -> BitReport:
+        return BitReport(outcome=self._default_payoff())
 
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[BitReport], warm_start: bool) -> list[Decision]:
         price = float(self._price[0])
 
-        def with_outcome(round_: Round) -> Round:
+        def with_outcome(round_: BitReport) -> BitReport:
             nonlocal price
             if round_.price is None:
                 return round_
             outcome, price = self._log_return(round_, price), round_.price
             return round_.model_copy(update={"outcome": outcome})
 
-        decisions = super().play(read_each(rounds, with_outcome), warm_start)
+        decisions = super()._play_rounds(read_each(rounds, with_outcome), warm_start)
         self._note_price(price, self.state.tally.decisions)
         return decisions
 

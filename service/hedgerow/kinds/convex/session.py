@@ -5,7 +5,7 @@ is at most the cost really saved, so the floor holds for the real costs too.
 """
 
 import math
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -15,9 +15,10 @@ from hedgerow.kinds.convex.domains import Domain, Point
 from hedgerow.learning import descent
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions import ranges, rules
-from hedgerow.sessions.fields import Positive
+from hedgerow.sessions.fields import Input, Number, Positive
 from hedgerow.sessions.full_information import FullInformation
-from hedgerow.sessions.messages import Offer, Report, Round
+from hedgerow.sessions.messages import Messages
+from hedgerow.sessions.responses import ClippingStatus, Proposal
 from hedgerow.sessions.settings import Clip, Settings
 from hedgerow.sessions.state import Decision, Played
 
@@ -35,8 +36,28 @@ class ConvexSettings(Settings):
     clip: Clip = False
 
 
+class ConvexOffer(Input):
+    """Nothing is needed to decide."""
+
+
+class ConvexReport(Input):
+    gradient: Annotated[list[Number], Field(fail_fast=True)] = Field(
+        description="The cost's gradient, at the point."
+    )
+
+
+class ConvexProposal(Proposal):
+    point: list[float] = Field(description="The point to play.")
+
+
+class ConvexStatus(ClippingStatus):
+    pass
+
+
 class ConvexSession(FullInformation[ConvexSettings]):
-    report_fields = frozenset({"gradient"})
+    messages = Messages(
+        ConvexSettings, ConvexOffer, ConvexReport, ConvexReport, ConvexProposal, ConvexStatus
+    )
 
     def _plan(self) -> rules.Plan:
         # The slowest descent goes first, as the longest window does in the paper.
@@ -76,7 +97,7 @@ class ConvexSession(FullInformation[ConvexSettings]):
     def _dimension(self, experts: int) -> int:
         return len(self.settings.domain.middle())
 
-    def _offer(self, offer: Offer | Round) -> tuple[Flags, Floats]:
+    def _offer(self, offer: ConvexOffer) -> tuple[Flags, Floats]:
         points = self.state.arrays["points"].copy()
         return np.ones(len(points), dtype=bool), points
 
@@ -101,9 +122,9 @@ class ConvexSession(FullInformation[ConvexSettings]):
             )
             self._descend(played.places[t, 0], feedback[t])
 
-    def _feedback(self, report: Report, names: list[str], awake: Flags) -> Floats:
+    def _feedback(self, report: ConvexReport, names: list[str], awake: Flags) -> Floats:
         dimension, limit = len(self.model.held), self.settings.max_gradient
-        if report.gradient is None or len(report.gradient) != dimension:
+        if len(report.gradient) != dimension:
             raise InvalidError("gradient", f"report the cost's gradient, of length {dimension}")
         length = math.hypot(*report.gradient)
         if length > limit * OVERSHOOT and not self.settings.clip:
@@ -123,5 +144,5 @@ class ConvexSession(FullInformation[ConvexSettings]):
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return {"point": decision.places[0].tolist(), "confidence": 1 - float(decision.weights[0])}
 
-    def _default_report(self, decision: Decision | None) -> Report:
+    def _default_report(self, decision: Decision | None) -> ConvexReport:
         raise InvalidError("on_expiry", "a gradient has no default; use 'worst_case' or 'void'")

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from hedgerow.errors import InvalidError
+from hedgerow.kinds.portfolio.messages import PortfolioReport
 from hedgerow.kinds.portfolio.settings import PortfolioSettings
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.portfolio import leader
 from hedgerow.sessions.fields import unknown_expert
-from hedgerow.sessions.messages import Report
 from hedgerow.sessions.roster import CASH, RosterSession
 
 
@@ -37,7 +37,7 @@ class Listings(RosterSession[PortfolioSettings]):
             raise unknown_expert(field, self.state.names[place], self.experts)
         return awake
 
-    def _returns(self, report: Report, names: list[str], awake: Flags) -> Floats:
+    def _returns(self, report: PortfolioReport, names: list[str], awake: Flags) -> Floats:
         """A return for each of `names`. A halted price stays put, unless it is reported."""
         payoffs = report.payoffs
         if payoffs is None:

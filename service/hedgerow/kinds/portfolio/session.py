@@ -10,12 +10,20 @@ from hedgerow.errors import ConflictError
 from hedgerow.kinds.portfolio import audit, settings
 from hedgerow.kinds.portfolio.advice import advise
 from hedgerow.kinds.portfolio.listings import Listings
+from hedgerow.kinds.portfolio.messages import (
+    PortfolioOffer,
+    PortfolioProposal,
+    PortfolioReport,
+    PortfolioRound,
+    PortfolioStatus,
+)
+from hedgerow.kinds.portfolio.settings import PortfolioSettings
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.portfolio import account, engine, leader, tree
 from hedgerow.learning.portfolio.fund import Account, Asset, Fund, Spread
 from hedgerow.sessions import rules
 from hedgerow.sessions.audit import check_books
-from hedgerow.sessions.messages import Offer, Report, Round, read_each, refuse_others
+from hedgerow.sessions.messages import Messages, Tour, read_each
 from hedgerow.sessions.state import Decision, Played
 
 
@@ -24,9 +32,19 @@ class Traded(Played):
     trades: Floats = field(kw_only=True)
 
 
+_TOUR = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 0.5}
+
+
 class PortfolioSession(Listings):
-    offer_fields = frozenset({"available"})
-    report_fields = frozenset({"payoffs"})
+    messages = Messages(
+        PortfolioSettings,
+        PortfolioOffer,
+        PortfolioReport,
+        PortfolioRound,
+        PortfolioProposal,
+        PortfolioStatus,
+    )
+    tours = (Tour(_TOUR, {"payoffs": {"a": 0, "b": 1}}),)
     tables: ClassVar[dict[str, type]] = {"account": Account, "assets": Asset, "spreads": Spread}
     bounds = audit.BOUNDS
     booked = frozenset({"assets"})
@@ -66,7 +84,7 @@ class PortfolioSession(Listings):
 
     # One decision at a time.
 
-    def _decide(self, offer: Offer, commit: bool) -> Decision:
+    def _decide(self, offer: PortfolioOffer, commit: bool) -> Decision:
         awake = self._awake("available", offer.available)
         if commit:
             self._require_settled()
@@ -96,7 +114,7 @@ class PortfolioSession(Listings):
                 del trades[name]
         return answer | {"trades": trades, "fee": decision.fee}
 
-    def _check_report(self, report: Report) -> None:
+    def _check_report(self, report: PortfolioReport) -> None:
         self._returns(report, self.state.names, self.listed)
 
     def _today(self, decision: Decision) -> tuple[Flags, Floats]:
@@ -104,17 +122,17 @@ class PortfolioSession(Listings):
         places = np.ascontiguousarray(self._now(decision, decision.places.T).T)
         return self._now(decision, decision.awake), places
 
-    def _report(self, decision: Decision, report: Report) -> float:
+    def _report(self, decision: Decision, report: PortfolioReport) -> float:
         returns = self._now(decision, self._returns(report, decision.names, decision.awake))
         before = read(self.fund.ledger).advantage
         engine.report(self.fund, *self._today(decision), returns)
         return read(self.fund.ledger).advantage - before
 
-    def _default_report(self, decision: Decision | None) -> Report:
+    def _default_report(self, decision: Decision | None) -> PortfolioReport:
         names = (decision or self.state).names
         awake = self.listed if decision is None else decision.awake
         traded = [names[place] for place in np.flatnonzero(awake)][self.has_cash :]
-        return Report(payoffs=dict.fromkeys(traded, self._default_payoff()))
+        return PortfolioReport(payoffs=dict.fromkeys(traded, self._default_payoff()))
 
     def worst_case(self, decision: Decision) -> float:
         return engine.worst_case(self.fund, *self._today(decision))
@@ -130,7 +148,7 @@ class PortfolioSession(Listings):
 
     # Many rounds at once.
 
-    def play(self, rounds: Sequence[Round], warm_start: bool = False) -> list[Decision]:
+    def _play_rounds(self, rounds: Sequence[PortfolioRound], warm_start: bool) -> list[Decision]:
         rows = read_each(rounds, self._read_round)
         awake, returns = (np.array(part) for part in zip(*rows, strict=True))
         first, points = self.state.tally.decisions + 1, np.zeros((*awake.shape, 0))
@@ -141,8 +159,7 @@ class PortfolioSession(Listings):
             decision.arrays = {"trades": trades, "listed": listed}
         return decisions
 
-    def _read_round(self, round_: Round) -> tuple[Flags, Floats]:
-        refuse_others(round_, self.offer_fields | self.report_fields, self.settings.kind)
+    def _read_round(self, round_: PortfolioRound) -> tuple[Flags, Floats]:
         awake = self._awake("available", round_.available)
         return awake, self._returns(round_, self.state.names, awake)
 

@@ -1,6 +1,0 @@
-"""Off-policy evaluation: what other policies would have earned, judged from a log of decisions."""
-
-from hedgerow.backtest.logs.evaluation import Evaluation
-from hedgerow.backtest.logs.log import Log, read_log
-
-__all__ = ["Evaluation", "Log", "read_log"]

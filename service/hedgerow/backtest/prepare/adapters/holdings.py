@@ -1,0 +1,65 @@
+"""Tables of prices or simple returns, for a portfolio."""
+
+from typing import Any
+
+import numpy as np
+
+from hedgerow.backtest.metrics import Rounds, Score
+from hedgerow.backtest.metrics.wealth import FundWealth
+from hedgerow.backtest.prepare import sanity_checks
+from hedgerow.backtest.prepare.adapters.payoffs import Payoffs
+from hedgerow.backtest.prepare.table import Block
+from hedgerow.errors import InvalidError
+from hedgerow.kinds import AnySession
+from hedgerow.learning.jit import column
+from hedgerow.sessions.state import Played
+
+
+class Holdings(Payoffs):
+    """An asset with no price is halted: what is held of it stays, and its next move is booked."""
+
+    swept = (*Payoffs.swept, "wealth", "worst_drawdown")
+
+    def defaults(self) -> dict[str, Any]:
+        self._require_returns()
+        settings = super().defaults()
+        if len(self.table.names) == 1 and "baseline" not in self.options.settings:
+            self.account.note("With one asset, the baseline is cash.")
+            settings["baseline"] = "cash"
+        return settings
+
+    def _require_returns(self) -> None:
+        options, first = self.options, self.first_rounds()
+        if options.units == "payoffs":
+            raise InvalidError("units", "a portfolio plays prices or returns, which compound")
+        if not options.prices:
+            self._refuse_ruin_and_more()
+        if not options.prices and options.units is None:
+            if mistaken := sanity_checks.mistaken(first):
+                what, mend = mistaken
+                right = f"if they are simple returns, pass {options.mend(units='returns')}"
+                cause = f"the numbers look like {what}: pass {options.mend(**mend)}"
+                raise InvalidError("data", f"{cause}; {right}")
+            sanity_checks.of_large_returns(first, options, self.account)
+        sanity_checks.of_scale(first, "returns", options, self.account)
+
+    def rounds(self, session: AnySession, block: Block) -> Rounds:
+        block = block.select(session.experts)
+        awake, points, returns = self._rounds(session, block, 0.0)
+        if block.stale is not None:
+            traded = awake.copy()
+            traded[:, -len(block.names) :] &= ~block.stale
+            # Some of the baseline must be there, if only at its last price.
+            in_baseline = column(session.model.experts, "prior") > 0
+            is_needed = np.outer(~traded[:, in_baseline].any(axis=1), in_baseline)
+            awake = traded | (awake & is_needed)
+        return awake, points, returns
+
+    def answers(self, session: AnySession, played: Played) -> dict[str, Any]:
+        return {"fee": played.fee}
+
+    def score(self, session: AnySession) -> Score:
+        return FundWealth(session, self.table.labels)
+
+    def absence(self) -> str:
+        return "it could not be traded, and any holding stayed at its last price"

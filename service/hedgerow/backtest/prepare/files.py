@@ -1,0 +1,123 @@
+"""The rounds of one file, or of several that are joined by date."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hedgerow.backtest import sniff
+from hedgerow.backtest.options import OUTCOME, Account, Options, listed
+from hedgerow.backtest.prepare import loading, logs, panels
+from hedgerow.backtest.prepare.loading import Loaded
+from hedgerow.backtest.prepare.logs import Logged
+from hedgerow.backtest.prepare.table import Table
+from hedgerow.backtest.read import files
+from hedgerow.backtest.read.cells import as_text
+from hedgerow.backtest.read.grid import key
+from hedgerow.backtest.read.spool import Spool
+from hedgerow.backtest.sniff import keys, quotes
+from hedgerow.backtest.sniff.plan import Plan
+from hedgerow.errors import InvalidError
+
+Progress = Callable[[int], None]  # is told the count of rows read so far
+
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|xlsx|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE)
+_COMMON_NAMES = frozenset({*quotes.FIELDS, "value", "return", "returns", "ret"})
+
+
+def _plan(path: Path, options: Options, account: Account, progress: Progress) -> Plan:
+    grid = files.open_grid(path, options, account)
+    grid.progress = progress
+    return sniff.decide(grid, options, account)
+
+
+def load(plan: Plan) -> Loaded | Logged:
+    return logs.load(plan) if plan.log else loading.load(plan)
+
+
+def read(
+    paths: Sequence[Path], options: Options, account: Account, progress: Progress
+) -> Loaded | Logged:
+    if len(paths) > 1:
+        return _join(paths, options, account, progress)
+    with files.unbroken(paths[0]):
+        return load(_plan(paths[0], options, account, progress))
+
+
+def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
+    # The experts are chosen from what the files make together.
+    each = replace(options, settings={k: v for k, v in options.settings.items() if k != "experts"})
+    tables: dict[Path, Table] = {}
+    are_prices = set()
+    for path in paths:
+        own = Account()
+        try:
+            with files.unbroken(path):
+                found = _plan(path, each, own, progress)
+                tables[path] = _one(found, path)
+        except InvalidError as error:
+            place = error.field if error.field == path.name else f"{path.name}, {error.field}"
+            raise InvalidError(place, error.detail) from None
+        are_prices.add(found.are_prices)
+        account.include(own, path.name)
+    if len(are_prices) > 1 and not options.prices:
+        mend = f"if all are prices, pass {options.mend(prices=True)}"
+        raise InvalidError("FILE", f"only some of the files are quotes; {mend}")
+    if len({table.labels.dated for table in tables.values()}) > 1:
+        raise InvalidError("FILE", "some of the files have dates, and some round numbers")
+    table = _chosen(panels.join(_told_apart(tables)), options, account)
+    account.shape = f"{len(paths)} files joined by date, as {listed(table.names)}"
+    return Loaded({"": table}, any(are_prices))
+
+
+def _stem(path: Path) -> str:
+    return _SUFFIXES.sub("", path.name) or path.name
+
+
+def _one(plan: Plan, path: Path) -> Table:
+    """One file's table. A lone column called Close, say, takes its ticker's or its file's name."""
+    table, *others = [None, None] if plan.log else loading.load(plan).series.values()
+    if table is None or others:
+        raise InvalidError("data", f"it is {plan.shape}, which cannot be joined; play it alone")
+    if table.labels.moments is None:
+        mend = plan.options.mend(label_column="NAME")
+        raise InvalidError("data", f"files are joined by dates, in order; for its own, pass {mend}")
+    plan.account.warnings = [one for one in plan.account.warnings if "repeated" not in one]
+    table = table.take(panels.without_copies(table, plan.account))
+    is_common = plan.are_prices or key(table.names[0]) in _COMMON_NAMES
+    if len(table.names) > 1 or plan.pivot or table.names[0] != plan.values[table.names[0]].name:
+        return table
+    tickers = [one for one in plan.grid.columns if one.key in keys.TICKERS]
+    name = as_text(tickers[0].sample[0]) if tickers else ""
+    return replace(table, names=[name or _stem(path)]) if is_common else table
+
+
+def _told_apart(tables: dict[Path, Table]) -> dict[str, Table]:
+    """A name that is in several files gets its file's name before it."""
+    counts = Counter(name for table in tables.values() for name in table.names)
+    if counts[OUTCOME] > 1:
+        raise InvalidError("FILE", "several of the files have an outcome; keep it in one of them")
+    stems = Counter(map(_stem, tables))
+    told = {}
+    for path, table in tables.items():
+        file = _stem(path) if stems[_stem(path)] == 1 else str(path)
+        longer = (file if len(table.names) == 1 else f"{file} {name}" for name in table.names)
+        names = [a if counts[a] == 1 else b for a, b in zip(table.names, longer, strict=True)]
+        told[str(path)] = replace(table, names=names)
+    return told
+
+
+def _chosen(table: Table, options: Options, account: Account) -> Table:
+    if not options.experts:
+        return table
+    for name in set(options.experts).difference(table.names):
+        raise InvalidError("experts", f"there is no {name!r}; there are {listed(table.names)}")
+    names = [name for name in table.names if name in (*options.experts, OUTCOME)]
+    account.left_out |= {name: "not chosen" for name in table.names if name not in names}
+    spool = Spool(len(names))
+    for block in table.blocks():
+        spool.append(block.select(names).values)
+    return Table(names, spool, np.arange(len(table)), table.labels)

@@ -1,0 +1,130 @@
+"""Reading a table's rounds, as its plan says."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hedgerow.backtest.options import OUTCOME, counted, listed
+from hedgerow.backtest.prepare import order, panels
+from hedgerow.backtest.prepare.table import Table
+from hedgerow.backtest.read import dates
+from hedgerow.backtest.read.arrow import Ints
+from hedgerow.backtest.read.grid import Column
+from hedgerow.backtest.sniff import keys
+from hedgerow.backtest.sniff.plan import Plan
+from hedgerow.learning.jit import Floats
+
+
+@dataclass(frozen=True)
+class Loaded:
+    series: dict[str, Table]  # a table of one series calls it ""
+    are_prices: bool = False  # by the table's own word
+    is_bare: bool = False  # an array, whose numbers are taken as they stand
+
+
+def load(plan: Plan) -> Loaded:
+    return Loaded(_series(plan), plan.are_prices, plan.grid.is_bare)
+
+
+def _series(plan: Plan) -> dict[str, Table]:
+    grid, placing = plan.grid, [*plan.when, *filter(None, [plan.cutoff])]
+    spool = grid.read(list(plan.values.values()), [*placing, *plan.pivot, *plan.series])
+    tell(plan, list(plan.values.values()))
+    if not (plan.pivot or plan.series or plan.cutoff):
+        labels = order.of_one_series(plan)
+        table = Table(list(plan.values), spool, labels.rows, labels)
+        _doubt_repeats(plan, table)
+        return {"": table}
+    labels = order.of_several(plan)
+    table = Table(list(plan.values), spool, labels.rows, labels)
+    series = panels.split(table, *_groups(plan, plan.series))
+    cutoffs = None
+    if plan.cutoff:
+        cutoffs = dates.timeline(grid.cells(plan.cutoff)[0], plan.cutoff.key).ways[0]
+    if not plan.pivot:
+        return {name: _in_time(plan, one, cutoffs) for name, one in series.items()}
+    codes, experts = _experts(plan)
+    for name, one in series.items():
+        one = one.take(codes[one.rows] >= 0)
+        if len(one):
+            series[name] = panels.pivot(one, codes[one.rows], experts, plan.account)
+    return {name: one for name, one in series.items() if one.spool is not spool}
+
+
+def _groups(plan: Plan, columns: list[Column]) -> tuple[Ints, list[str]]:
+    if not columns:
+        return np.zeros(len(plan.grid.rows), dtype=np.int8), [""]
+    return keys.groups(plan.grid, columns)
+
+
+def _experts(plan: Plan) -> tuple[Ints, list[str]]:
+    """Each row's expert, or -1 if the user did not choose it."""
+    codes, names = keys.groups(plan.grid, plan.pivot)
+    if OUTCOME in names:
+        raise plan.grid.error(plan.pivot[0].name, f"no expert can be called {OUTCOME!r}; rename it")
+    chosen = (None if plan.chosen() else plan.options.experts) or [one for one in names if one]
+    for name in set(chosen).difference(names):
+        cause = f"there is no {name!r} in it; there are {listed(names)}"
+        raise plan.grid.error(plan.pivot[0].name, cause)
+    places = {name: place for place, name in enumerate(chosen)}
+    codes = np.array([places.get(name, -1) for name in names], dtype=np.int32)[codes]
+    plan.account.skip(int((codes < 0).sum()), "with no name, or one that was not chosen")
+    plan.account.shape += f": {listed(chosen)}"
+    return codes, chosen
+
+
+def _in_time(plan: Plan, table: Table, cutoffs: Floats | None) -> Table:
+    """One series of forecasts. Where windows overlap, an outcome is played once."""
+    options, times = plan.options, table.labels.times()
+    if cutoffs is None:
+        table = table.take(np.argsort(times, kind="stable"))
+        _doubt_repeats(plan, table)
+        return table
+    made = cutoffs[table.rows]
+    if len(np.unique(made)) < len(made):
+        plan.account.note(
+            "Each outcome is learned before the next date's forecasts are blended. Live, a blend "
+            "made at the cutoff for several dates ahead would not know those in between."
+        )
+    table = table.take(np.lexsort((made, times)))
+    is_latest = np.diff(table.labels.times(), append=np.inf) > 0
+    if is_latest.all() or options.row_order:
+        return table
+    plan.account.skip(int((~is_latest).sum()), "with a later cutoff for the same date")
+    plan.account.warn(
+        "Windows overlap, so dates are repeated, and only the latest forecast of each was played. "
+        f"To play them all, pass {options.mend(row_order='oldest-first')}; the blend then sees "
+        "outcomes that it has learned from."
+    )
+    return table.take(is_latest)
+
+
+def _doubt_repeats(plan: Plan, table: Table) -> None:
+    labels, options = table.labels, plan.options
+    if not labels.dated or options.row_order or any("repeated" in w for w in plan.account.warnings):
+        return
+    again = np.flatnonzero(np.diff(labels.times()) == 0) + 1
+    if not len(again):
+        return
+    first = int(again[0])
+    cause = (
+        f"Dates are repeated in {counted(len(again), 'row')}, first {labels.text(first)!r} in "
+        f"{labels.where(first)}, and each row was played as a round"
+    )
+    direction = "oldest-first" if labels.rows[0] < labels.rows[-1] else "newest-first"
+    series = options.mend(series_column=plan.keys[0].name if plan.keys else "NAME")
+    several = "" if plan.series else f" If a column names several series, pass {series}."
+    plan.account.warn(
+        f"{cause}. If that is right, pass {options.mend(row_order=direction)}.{several}"
+    )
+
+
+def tell(plan: Plan, used: list[Column]) -> None:
+    """Put in the account what the table is, and what became of each column."""
+    account, parts = plan.account, plan.parts | set(used)
+    account.shape, account.used = plan.shape, [column.name for column in used]
+    for column in plan.grid.columns:
+        if column not in parts and (column.name or not column.is_index):
+            usual = "text" if column.holds_words else "not chosen"
+            name = column.name or f"column {column.place + 1}"
+            account.left_out[name] = plan.reasons.get(column, usual)

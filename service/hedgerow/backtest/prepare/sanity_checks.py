@@ -1,0 +1,121 @@
+"""What a table's first rounds suggest about its numbers, and warnings where they seem misread."""
+
+import numpy as np
+
+from hedgerow.backtest.options import OUTCOME, Account, Options
+from hedgerow.backtest.prepare.table import Block
+from hedgerow.learning.jit import Floats
+
+ROUNDS = 500  # that are looked at
+ANOTHER_SCALE = 15.0
+LARGE_RETURN = 0.2  # as the usual size of one
+WILD_MOVE = 10.0  # a price over the one before, or under it
+
+
+def _sizes(values: Floats) -> Floats:
+    """Each column's usual size, zeros aside. NaN if it has no other values."""
+    sizes = np.nan_to_num(np.abs(values[:ROUNDS]))
+    counts = np.count_nonzero(sizes, axis=0)
+    return np.asarray(sizes.sum(axis=0) / np.where(counts, counts, np.nan))
+
+
+def are_returns(block: Block, low: float, high: float) -> bool:
+    """Small numbers of both signs, none of which would lose more than everything."""
+    return bool(-1 <= low < 0 < high and np.fmax.reduce(_sizes(block.values)) < LARGE_RETURN)
+
+
+def _is_level(values: Floats) -> bool:
+    """Whether positive numbers wander, each near the one before, as payoffs do not."""
+    steps = np.abs(np.diff(values))
+    if len(steps) < 2 or np.count_nonzero(steps) < 0.3 * len(steps):
+        return False
+    persists = len(steps) < 20 or steps.mean() < 0.9 * np.abs(values - values.mean()).mean()
+    return bool(persists and np.median(steps / values[1:]) < 0.1)
+
+
+def mistaken(block: Block) -> tuple[str, dict[str, str | bool]] | None:
+    """What supposed payoffs look like instead, and the option that says so."""
+    top = block.values[:ROUNDS, :20]
+    positive = [one[~np.isnan(one)] for one in top.T[~(top <= 0).any(axis=0)]]
+    positive = [one for one in positive if len(one)]
+    if 2 * len(positive) < top.shape[1]:
+        return None
+    if 2 * sum(map(_is_level, positive)) >= top.shape[1]:
+        return "price levels", {"prices": True}
+    near_one = (abs(one.mean() - 1) < 0.02 and one.min() < 1 < one.max() for one in positive)
+    if all(near_one) and max(one.std() for one in positive) < LARGE_RETURN:
+        return "gross returns, such as 1.02 for 2%", {"units": "gross"}
+    return None
+
+
+def of_payoffs(block: Block, options: Options, account: Account) -> bool:
+    """Returns whether they look like something else."""
+    if options.units is not None or (found := mistaken(block)) is None:
+        return False
+    what, mend = found
+    account.warn(
+        f"The numbers look like {what}, but they were summed as payoffs. If so, pass "
+        f"{options.mend(**mend)}. If they are payoffs, pass {options.mend(units='payoffs')}."
+    )
+    return True
+
+
+def of_large_returns(block: Block, options: Options, account: Account) -> None:
+    if (least := np.fmin.reduce(_sizes(block.values))) > LARGE_RETURN:
+        account.warn(
+            f"The returns are {least:.0%} or more in a usual round. If they are in percent, pass "
+            f"{options.mend(units='percent')}; if they are right, {options.mend(units='returns')}."
+        )
+
+
+def of_percent(block: Block, options: Options, account: Account) -> None:
+    values = block.values[:ROUNDS]
+    signed = (values < 0).any(axis=0) & (values > 0).any(axis=0)
+    if block.table.labels.dated and signed.any() and np.fmax.reduce(_sizes(values)) < 30:
+        mend = options.mend(units="percent")
+        account.note(f"If these are returns in percent, pass {mend} to see compounded wealth.")
+
+
+def of_scale(block: Block, what: str, options: Options, account: Account) -> None:
+    """A column far larger than the rest. One far smaller may well be a deposit's interest."""
+    sizes = _sizes(block.values)
+    known = np.sort(sizes[~np.isnan(sizes)])
+    if options.experts or options.units == "payoffs" or len(known) < 2:
+        return
+    usual = known[(len(known) - 1) // 2]
+    for place in np.flatnonzero(sizes > max(ANOTHER_SCALE * usual, LARGE_RETURN))[:3]:
+        _warn_of_scale(block, place, f"its {what} are", sizes[place], usual, options, account)
+
+
+def of_forecasts(block: Block, options: Options, account: Account) -> None:
+    values = block.values[:ROUNDS]
+    outcomes = values[:, block.names.index(OUTCOME)]
+    sizes, usual = _sizes(values), float(np.abs(outcomes).mean())
+    # Forecasts of something that changes sign, or is mostly 0, are rightly smaller than it.
+    too_small = (sizes < usual / ANOTHER_SCALE) & (outcomes > 0).all()
+    too_large = sizes > ANOTHER_SCALE * (sizes[block.names.index(OUTCOME)] or np.inf)
+    for place in np.flatnonzero(too_small | too_large)[: 0 if options.experts else 3]:
+        _warn_of_scale(block, place, "its values are", sizes[place], usual, options, account)
+
+
+def _warn_of_scale(
+    block: Block, place: int, its: str, size: float, usual: float, options: Options, to: Account
+) -> None:
+    name = block.names[place]
+    if not any(warning.startswith(f"{name!r} is on") for warning in to.warnings):
+        to.warn(
+            f"{name!r} is on another scale than the rest: {its} about {size:.3g} in size, against "
+            f"{usual:.3g}. To leave it out, pass {options.without(name, block.names)}."
+        )
+
+
+def of_moves(block: Block, account: Account) -> None:
+    """`block` has each price over the one before."""
+    wild = (block.values >= WILD_MOVE) | (block.values <= 1 / WILD_MOVE)
+    if wild.any() and not any("split" in warning for warning in account.warnings):
+        row, place = np.argwhere(wild)[0].tolist()
+        where = block.table.labels.where(block.first + row)
+        account.warn(
+            f"The price of {block.names[place]!r} moves by a factor of "
+            f"{block.values[row, place]:.3g} in {where}. A split or a slip would look like this."
+        )

@@ -1,0 +1,1 @@
+"""Replaying prepared rounds through sessions."""

@@ -1,0 +1,47 @@
+"""The one step that decides what a table is, for files and frames alike.
+
+Each shape is a function that looks at the plan so far and, if the table is of that shape, gives
+the columns their parts and returns True. The first to do so wins.
+"""
+
+from hedgerow.backtest.options import Account, Options
+from hedgerow.backtest.read.grid import Grid
+from hedgerow.backtest.sniff import forecasts, keys, labels, levels, logs, long, quotes, wide
+from hedgerow.backtest.sniff.plan import Plan
+
+SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
+
+
+def decide(grid: Grid, options: Options, account: Account) -> Plan:
+    plan = Plan(grid, options, account)
+    if grid.is_bare:
+        if logs.is_stated(options):
+            raise grid.error(None, "a log needs named columns, as a frame or a mapping has")
+        plan.shape = "an array"
+        plan.play(grid.columns)
+        return plan
+    labels.find(plan)
+    if not grid.has_names:
+        _do_without_a_header(plan)
+    if logs.read(plan):
+        return plan
+    forecasts.refuse_quantiles(plan)
+    plan.cutoff = next((one for one in plan.reasons if one.key == "cutoff"), None)
+    keys.find(plan)
+    next(shape for shape in SHAPES if shape(plan))
+    if plan.label is None:
+        labels.find_words(plan)
+    return plan
+
+
+def _do_without_a_header(plan: Plan) -> None:
+    if quotes.name_fields(plan) or plan.options.from_python:
+        return
+    if plan.label and len(plan.free) == 1:
+        plan.account.note("There is no header, so the first row was played too.")
+        return
+    names = [
+        "date" if column is plan.label else f"c{column.place + 1}" for column in plan.grid.columns
+    ]
+    mend = plan.options.mend(header=names)
+    raise plan.grid.error(None, f"there is no header; to name the columns, pass {mend}")

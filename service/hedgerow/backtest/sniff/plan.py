@@ -1,0 +1,77 @@
+"""What a table is: the part that each of its columns plays."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+from hedgerow.backtest.options import Account, Options
+from hedgerow.backtest.read.grid import Column, Grid
+
+
+@dataclass
+class Plan:
+    grid: Grid
+    options: Options
+    account: Account
+
+    shape: str = ""  # as a run tells it
+    label: Column | None = None  # of dates or round numbers
+    calendar: list[Column] = field(default_factory=list)  # month and day, if the label is a year
+    clock: Column | None = None  # the time of day, if that is apart
+    keys: list[Column] = field(default_factory=list)  # tell apart the rows of one date
+    cutoff: Column | None = None  # when a forecast was made
+    values: dict[str, Column] = field(default_factory=dict)  # by the name that each plays under
+    pivot: list[Column] = field(default_factory=list)  # the keys whose cells name the experts
+    series: list[Column] = field(default_factory=list)  # the keys whose rows are played apart
+    log: dict[str, Column] = field(default_factory=dict)  # a log's columns, by their part
+    are_prices: bool = False  # by the table's own word
+    reasons: dict[Column, str] = field(default_factory=dict)  # for leaving columns out
+
+    @property
+    def when(self) -> list[Column]:
+        """The columns that together place a row in time."""
+        return [column for column in (self.label, *self.calendar, self.clock) if column]
+
+    @property
+    def parts(self) -> set[Column | None]:
+        """The columns that have a part."""
+        placing = *self.when, self.cutoff, *self.pivot, *self.series
+        return {*placing, *self.values.values(), *self.log.values()}
+
+    @property
+    def free(self) -> list[Column]:
+        """The columns that have no part yet, and no reason against one."""
+        taken = self.parts | self.reasons.keys()
+        return [column for column in self.grid.columns if column not in taken]
+
+    @property
+    def numeric(self) -> list[Column]:
+        free = (column for column in self.free if column not in self.keys)
+        return [column for column in free if not column.holds_words and not column.is_index]
+
+    def named(self, names: Iterable[str]) -> Column | None:
+        """The free column whose key comes first among `names`."""
+        columns = {column.key: column for column in reversed(self.free)}
+        return next((columns[name] for name in names if name in columns), None)
+
+    def has(self, names: Collection[str]) -> bool:
+        return any(column.key in names for column in self.grid.columns)
+
+    def chosen(self) -> dict[str, Column] | None:
+        """The columns that the user asked for, if the experts are all columns."""
+        columns, names = {one.name: one for one in self.grid.columns}, self.options.experts
+        return (
+            {name: columns[name] for name in names}
+            if names and columns.keys() >= {*names}
+            else None
+        )
+
+    def play(self, columns: Iterable[Column]) -> None:
+        """Make experts of columns, under their own names."""
+        for column in columns:
+            if not column.name:
+                raise self.grid.error(None, f"column {column.place + 1} has values but no name")
+            if self.values.setdefault(column.name, column) is not column:
+                raise self.grid.error(column.name, "two columns have this name; rename one")
+
+    def leave_out(self, columns: Iterable[Column], reason: str) -> None:
+        self.reasons |= dict.fromkeys(columns, reason)

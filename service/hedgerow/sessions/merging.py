@@ -1,0 +1,35 @@
+"""One model with the fields of several, for reading a message whose kind is not known yet."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+from pydantic import Field, create_model
+from pydantic.fields import FieldInfo
+
+from hedgerow.sessions.fields import Input
+
+
+class Wider:
+    """Marks a field that takes all that other kinds' fields of its name do, and more."""
+
+
+def merged(name: str, models: Sequence[type[Input]]) -> type[Input]:
+    """Every field is optional here. The kind's own model then says which it needs."""
+    fields = {field: optional(info) for field, info in widest(models).items()}
+    return create_model(name, __base__=Input, **fields)
+
+
+def widest(models: Sequence[type[Input]]) -> dict[str, FieldInfo]:
+    chosen: dict[str, FieldInfo] = {}
+    for model in models:
+        for field, info in model.model_fields.items():
+            if field not in chosen or Wider in info.metadata:
+                chosen[field] = info
+    return chosen
+
+
+def optional(info: FieldInfo) -> Any:
+    """A field's definition for `create_model`, with its constraints, and None as its default."""
+    plain: Any = info.annotation
+    nullable = Annotated[plain | None, *info.metadata] if info.metadata else plain | None
+    return nullable, Field(default=None, description=info.description)

@@ -1,0 +1,1 @@
+"""The embedded store: its data folder, its process and its log."""

@@ -1,0 +1,1 @@
+"""How sessions are stored: keys, codecs, and older versions."""

@@ -1,0 +1,148 @@
+"""A session's state in the stored format, version 2: a few sealed fields of one hash.
+
+Arrays are split among the fields by how often they change, so that a write carries little. Each
+row of a kind's `by_row` arrays is a field of its own, whose checksum is checked only when a worker
+loads the session.
+
+Reordering or changing a field of any record or table makes a new format. Then raise FORMAT,
+migrate the old one as `format1` does, and add a fixture beside the old one's in the tests.
+"""
+
+import math
+from collections.abc import Mapping, Set
+from itertools import count, takewhile
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hedgerow.errors import NewerFormatError
+from hedgerow.kinds import KINDS, AnySession, open_session, parse_settings
+from hedgerow.learning.jit import layout
+from hedgerow.learning.model import Cushion, Expert, Ledger, Link, Predictor, Standing
+from hedgerow.sessions.history import History
+from hedgerow.sessions.state import State, Tally
+from hedgerow.store.formats import checksum, format1
+from hedgerow.store.formats.checksum import FLOAT, HALF, array, reading, seal, unseal
+from hedgerow.store.register import Register
+
+FORMAT = 2
+STAMP = b"%d" % FORMAT
+FIELDS = ("format", "settings", "tree", "learned", "ledger", "history")  # as in `records.lua`
+_ROW = "row:"  # then the array's name and the row's number
+
+_tally = attrgetter(*Tally.__slots__)
+_IN_LEDGER = frozenset({"ledger", "held"})  # with a kind's `booked`, all that deciding changes
+_TABLES: dict[str, type] = {
+    "ledger": Ledger,
+    "experts": Expert,
+    "standings": Standing,
+    "links": Link,
+    "cushions": Cushion,
+    "predictors": Predictor,
+}
+
+
+def pack_session(
+    session: AnySession, learned: bool, whole: bool, register: Register | None = None
+) -> dict[str, bytes]:
+    """The fields that may have changed, rows aside. A plain decision changes only `ledger`."""
+    state, history = session.state, session.state.history
+    tally = _tally(state.tally)
+    booked = _IN_LEDGER | session.booked
+    unfinished = history.low, history.low_time, history.latest
+    counts = register and (register.roster, register.used, register.open, register.mark)
+    fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
+    if learned or whole:
+        steady = session.steady
+        fields["tree"] = seal(_arrays(session, steady), state.names, state.max_loss, state.texts)
+        fields["learned"] = seal(_arrays(session, state.arrays.keys() - booked - steady))
+    if history.changed or whole:
+        parts = history.stretches, history.weights, history.times
+        fields["history"] = seal(*(part.tobytes() for part in parts), history.began)
+    if whole:
+        fields["format"] = STAMP
+        fields["settings"] = seal(session.settings.model_dump(mode="json"))
+    return fields
+
+
+def _arrays(session: AnySession, names: Set[str]) -> dict[str, Any]:
+    """Each one's type unless it is a table, its shape, and its bytes unless they are in rows."""
+    arrays, by_row, packed = session.state.arrays, session.by_row, {}
+    for name in sorted(arrays.keys() & names):
+        one = arrays[name]
+        packed[name] = _code(one.dtype), one.shape, None if name in by_row else one.tobytes()
+    return packed
+
+
+def _code(dtype: np.dtype[Any]) -> str | None:
+    return "<f8" if dtype is FLOAT else None if dtype.kind == "V" else dtype.str
+
+
+def pack_rows(
+    session: AnySession, stored: Mapping[str, bytes], whole: bool
+) -> dict[str, bytes | None]:
+    """The rows that differ from those `stored`, with None for each that is gone."""
+    changes: dict[str, bytes | None] = {}
+    if whole:
+        changes = {field: None for field in stored if field.startswith(_ROW)}
+    for name in session.by_row & session.state.arrays.keys():
+        rows = session.state.arrays[name]
+        for k in range(len(rows)) if whole else session.edited_rows(name):
+            field, row = f"{_ROW}{name}:{k}", checksum.with_checksum(rows[k].tobytes())
+            if whole or row != stored.get(field):
+                changes[field] = row
+        beyond = (f"{_ROW}{name}:{k}" for k in count(len(rows)))
+        changes |= dict.fromkeys(takewhile(stored.__contains__, beyond))
+    return changes
+
+
+def unpack_session(fields: Mapping[str, bytes]) -> tuple[AnySession, Register]:
+    with reading("format"):
+        if (found := int(fields["format"])) > FORMAT:
+            raise NewerFormatError(f"a newer release stored this session, in format {found}")
+        if found < 1:
+            raise ValueError("no such format")
+    with reading("settings"):
+        settings = parse_settings(*unseal(fields["settings"]))
+    with reading("state"):
+        if found == 1:
+            state, register = format1.unpack_state(fields), Register()
+            format1.upgrade(settings, state)
+        else:
+            state, register = _unpack_state(fields, _TABLES | KINDS[settings.kind].tables)
+        return open_session(settings, state), register
+
+
+def _unpack_state(
+    fields: Mapping[str, bytes], tables: Mapping[str, type]
+) -> tuple[State, Register]:
+    (learned,) = unseal(fields["learned"])
+    booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
+    steady, names, max_loss, texts = unseal(fields["tree"])
+    stretches, weights, times, began = unseal(fields["history"])
+    arrays = {}
+    for name, (code, shape, data) in (booked | steady | learned).items():
+        dtype = code or layout(tables[name])
+        arrays[name] = (
+            _rows(fields, name, dtype, shape) if data is None else array(data, dtype, shape)
+        )
+    history = History(
+        array(stretches, FLOAT, (-1, 4)),
+        array(weights, HALF, (-1, len(names))),
+        array(times, FLOAT, (-1, 2)),
+        low and tuple(low),
+        low_time,
+        began,
+        latest,
+    )
+    return State(names, max_loss, arrays, Tally(*tally), history, texts), Register(*counts)
+
+
+def _rows(fields: Mapping[str, bytes], name: str, dtype: Any, shape: list[int]) -> NDArray[Any]:
+    rows = np.empty(shape, dtype)
+    for k in range(len(rows) if math.prod(shape) else 0):
+        row = np.frombuffer(checksum.checked(fields[f"{_ROW}{name}:{k}"]), dtype)
+        rows[k] = row.reshape(shape[1:])
+    return rows

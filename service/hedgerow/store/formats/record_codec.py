@@ -1,0 +1,131 @@
+"""Open decisions, receipts and former rosters in the stored format, version 2.
+
+After its checksum a record has a byte that says whether it is deflated, then the number of its
+roster, which `records.lua` reads too, and then MessagePack. In format 1 the MessagePack came first.
+"""
+
+import struct
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from hedgerow.sessions.state import Decision
+from hedgerow.store.formats import format1
+from hedgerow.store.formats.checksum import (
+    CHECKSUM,
+    FLOAT,
+    array,
+    checked,
+    pack,
+    reading,
+    with_checksum,
+)
+from hedgerow.store.records import Open, Receipt
+from hedgerow.store.register import OWN_NAMES
+
+Rosters = Callable[[int], list[str]]  # the names, by a roster's number
+
+WORTH_DEFLATING = 2 << 10
+# Scripts bound their replies by stored size, so an open decision must not hide a far larger one.
+MOST_DEFLATED = 128 << 10
+
+_HEADER = struct.Struct("<?I")
+_AS_WEIGHTS = b""  # in place of numbers that are the decision's weights again
+
+
+def _pack(roster: int, fields: tuple[Any, ...], most_deflated: float = np.inf) -> bytes:
+    body = pack(fields)
+    if WORTH_DEFLATING < len(body) < most_deflated:
+        return with_checksum(_HEADER.pack(True, roster) + zlib.compress(body, 1))
+    return with_checksum(_HEADER.pack(False, roster) + body)
+
+
+def _unpack(blob: bytes) -> tuple[int, list[Any]]:
+    body = checked(blob)
+    if _is_format_1(blob):
+        return OWN_NAMES, msgpack.unpackb(body)
+    (deflated, roster), body = _HEADER.unpack_from(body), body[_HEADER.size :]
+    return roster, msgpack.unpackb(zlib.decompress(body) if deflated else body)
+
+
+def _is_format_1(blob: bytes) -> bool:
+    return blob[CHECKSUM] > 1
+
+
+def mark(blob: bytes) -> int:
+    return 0 if _is_format_1(blob) else int.from_bytes(blob[:CHECKSUM])
+
+
+def pack_open(record: Open) -> bytes:
+    decision = record.decision
+    weights, places = decision.weights.tobytes(), decision.places.tobytes()
+    position, base = places[: len(places) // 2], places[len(places) // 2 :]
+    fields = (
+        record.request,
+        [_AS_WEIGHTS if part == weights else part for part in record.answer],
+        record.deadline,
+        decision.number,
+        decision.awake.tobytes(),
+        decision.points.tobytes(),
+        weights,
+        None if position == weights else position,
+        base,
+        decision.share,
+        decision.worst,
+        decision.fee,
+        decision.notes,
+        decision.held_before,
+        {name: np.asarray(one, FLOAT).tobytes() for name, one in decision.arrays.items()},
+    )
+    return _pack(record.roster, fields, MOST_DEFLATED)
+
+
+def unpack_open(blob: bytes, kind: str, rosters: Rosters) -> Open:
+    with reading("open decision"):
+        roster, (request, answer, deadline, *fields) = _unpack(blob)
+        if roster == OWN_NAMES:
+            return Open(request, answer, roster, deadline, format1.unpack_decision(kind, fields))
+        number, awake, points, weights, position, base, *rest, own = fields
+        names = rosters(roster)
+        decision = Decision(
+            number,
+            names,
+            array(awake, bool),
+            array(points, FLOAT, (len(names), -1)),
+            array(weights),
+            array((weights if position is None else position) + base, FLOAT, (2, -1)),
+            *rest,
+        )
+        decision.arrays = {name: array(data) for name, data in own.items()}
+        answer = [weights if part == _AS_WEIGHTS else part for part in answer]
+        return Open(request, answer, roster, deadline, decision, mark(blob))
+
+
+def peek_open(blob: bytes) -> tuple[int, float | None, int]:
+    """An open decision's roster, deadline and number."""
+    with reading("open decision"):
+        roster, (_, _, deadline, number, *_) = _unpack(blob)
+        return roster, deadline, number
+
+
+def pack_receipt(one: Receipt) -> bytes:
+    return _pack(one.roster, (one.request, one.answer, one.ending, one.report, one.report_answer))
+
+
+def unpack_receipt(blob: bytes, rosters: Rosters) -> Receipt:
+    with reading("receipt"):
+        roster, (request, answer, *rest) = _unpack(blob)
+        names = [] if roster == OWN_NAMES else rosters(roster)
+        return Receipt(request, answer, roster, names, *rest)
+
+
+def pack_roster(names: list[str]) -> bytes:
+    return _pack(OWN_NAMES, tuple(names), MOST_DEFLATED)
+
+
+def unpack_roster(blob: bytes) -> list[str]:
+    with reading("list of former names"):
+        return _unpack(blob)[1]

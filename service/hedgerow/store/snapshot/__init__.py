@@ -1,8 +1,0 @@
-"""The snapshot format, version 2: a whole session as JSON, with its open decisions.
-
-One can be far larger than a worker's memory, so it is written and read a piece at a time.
-"""
-
-from hedgerow.store.snapshot.schema import FORMAT, Snapshot
-
-__all__ = ["FORMAT", "Snapshot"]
