@@ -40,7 +40,7 @@ local function collector()
     local record = redis.call('HGET', key, id)
     if not record then return end
     keep(list, id, record)
-    local number = #record > 9 and record:byte(5) <= 1 and struct.unpack('<I4', record, 6)
+    local number = #record > 9 and record:byte(5) < 0x90 and struct.unpack('<I4', record, 6)
     if number and not seen[number] then
       seen[number] = true
       local names = former_roster(number)

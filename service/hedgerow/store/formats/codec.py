@@ -1,15 +1,16 @@
-"""A session's state in the stored format, version 2: a few sealed fields of one hash.
+"""A session's state in the stored format, version 3: a few sealed fields of one hash.
 
 Arrays are split among the fields by how often they change, so that a write carries little. Each
 row of a kind's `by_row` arrays is a field of its own, whose checksum is checked only when a worker
 loads the session.
 
 Reordering or changing a field of any record or table makes a new format. Then raise FORMAT,
-migrate the old one as `format1` does, and add a fixture beside the old one's in the tests.
+freeze the old layouts in `older`, and add a fixture beside the old one's in the tests.
 """
 
 import math
 from collections.abc import Mapping, Set
+from functools import cache
 from itertools import count, takewhile
 from operator import attrgetter
 from typing import Any
@@ -18,30 +19,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.errors import NewerFormatError
-from hedgerow.kinds import KINDS, AnySession, open_session, parse_settings
+from hedgerow.kinds import AnySession, open_session, parse_settings
 from hedgerow.learning.jit import layout
-from hedgerow.learning.model import Cushion, Expert, Ledger, Link, Predictor, Standing
 from hedgerow.sessions.history import History
 from hedgerow.sessions.state import State, Tally
-from hedgerow.store.formats import checksum, format1
+from hedgerow.store.formats import checksum, older
 from hedgerow.store.formats.checksum import FLOAT, HALF, array, reading, seal, unseal
 from hedgerow.store.register import Register
 
-FORMAT = 2
+FORMAT = 3
 STAMP = b"%d" % FORMAT
 FIELDS = ("format", "settings", "tree", "learned", "ledger", "history")  # as in `records.lua`
 _ROW = "row:"  # then the array's name and the row's number
 
 _tally = attrgetter(*Tally.__slots__)
 _IN_LEDGER = frozenset({"ledger", "held"})  # with a kind's `booked`, all that deciding changes
-_TABLES: dict[str, type] = {
-    "ledger": Ledger,
-    "experts": Expert,
-    "standings": Standing,
-    "links": Link,
-    "cushions": Cushion,
-    "predictors": Predictor,
-}
 
 
 def pack_session(
@@ -108,23 +100,28 @@ def unpack_session(fields: Mapping[str, bytes]) -> tuple[AnySession, Register]:
         settings = parse_settings(*unseal(fields["settings"]))
     with reading("state"):
         if found == 1:
-            state, register = format1.unpack_state(fields), Register()
-            format1.upgrade(settings, state)
+            state, register = older.unpack_state_1(fields), Register()
         else:
-            state, register = _unpack_state(fields, _TABLES | KINDS[settings.kind].tables)
+            layouts = older.LAYOUTS.get(found) or _layouts(settings.kind)
+            state, register = _unpack_state(fields, layouts)
+        if found < FORMAT:
+            older.upgrade(settings, state, found)
         return open_session(settings, state), register
 
 
-def _unpack_state(
-    fields: Mapping[str, bytes], tables: Mapping[str, type]
-) -> tuple[State, Register]:
+@cache
+def _layouts(kind: str) -> older.Layouts:
+    return {name: layout(record) for name, record in older.records(kind).items()}
+
+
+def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[State, Register]:
     (learned,) = unseal(fields["learned"])
     booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
     steady, names, max_loss, texts = unseal(fields["tree"])
     stretches, weights, times, began = unseal(fields["history"])
     arrays = {}
     for name, (code, shape, data) in (booked | steady | learned).items():
-        dtype = code or layout(tables[name])
+        dtype = code or layouts[name]
         arrays[name] = (
             _rows(fields, name, dtype, shape) if data is None else array(data, dtype, shape)
         )

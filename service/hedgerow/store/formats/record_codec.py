@@ -1,7 +1,8 @@
-"""Open decisions, receipts and former rosters in the stored format, version 2.
+"""Open decisions, receipts and former rosters in the stored format, version 3.
 
-After its checksum a record has a byte that says whether it is deflated, then the number of its
-roster, which `records.lua` reads too, and then MessagePack. In format 1 the MessagePack came first.
+After its checksum a record has a byte that gives its format and says whether it is deflated, then
+the number of its roster, which `records.lua` reads too, and then MessagePack. In format 1 the
+MessagePack came first. A record is never rewritten, so a session may hold some of each format.
 """
 
 import struct
@@ -12,8 +13,9 @@ from typing import Any
 import msgpack
 import numpy as np
 
+from hedgerow.kinds import KINDS
 from hedgerow.sessions.state import Decision
-from hedgerow.store.formats import format1
+from hedgerow.store.formats import older
 from hedgerow.store.formats.checksum import (
     CHECKSUM,
     FLOAT,
@@ -28,35 +30,39 @@ from hedgerow.store.register import OWN_NAMES
 
 Rosters = Callable[[int], list[str]]  # the names, by a roster's number
 
+FORMAT = 3
 WORTH_DEFLATING = 2 << 10
 # Scripts bound their replies by stored size, so an open decision must not hide a far larger one.
 MOST_DEFLATED = 128 << 10
 
-_HEADER = struct.Struct("<?I")
+_HEADER = struct.Struct("<BI")
+_DEFLATED = 1  # the lowest bit of the first byte. The others count formats, from format 2
+_PLAIN = (FORMAT - 2) << 1
+_MESSAGEPACK_ARRAY = 0x90  # the least first byte of one
 _AS_WEIGHTS = b""  # in place of numbers that are the decision's weights again
 
 
 def _pack(roster: int, fields: tuple[Any, ...], most_deflated: float = np.inf) -> bytes:
     body = pack(fields)
     if WORTH_DEFLATING < len(body) < most_deflated:
-        return with_checksum(_HEADER.pack(True, roster) + zlib.compress(body, 1))
-    return with_checksum(_HEADER.pack(False, roster) + body)
+        return with_checksum(_HEADER.pack(_PLAIN | _DEFLATED, roster) + zlib.compress(body, 1))
+    return with_checksum(_HEADER.pack(_PLAIN, roster) + body)
 
 
 def _unpack(blob: bytes) -> tuple[int, list[Any]]:
     body = checked(blob)
-    if _is_format_1(blob):
+    if _format(blob) == 1:
         return OWN_NAMES, msgpack.unpackb(body)
-    (deflated, roster), body = _HEADER.unpack_from(body), body[_HEADER.size :]
-    return roster, msgpack.unpackb(zlib.decompress(body) if deflated else body)
+    (first, roster), body = _HEADER.unpack_from(body), body[_HEADER.size :]
+    return roster, msgpack.unpackb(zlib.decompress(body) if first & _DEFLATED else body)
 
 
-def _is_format_1(blob: bytes) -> bool:
-    return blob[CHECKSUM] > 1
+def _format(blob: bytes) -> int:
+    return 1 if blob[CHECKSUM] >= _MESSAGEPACK_ARRAY else 2 + (blob[CHECKSUM] >> 1)
 
 
 def mark(blob: bytes) -> int:
-    return 0 if _is_format_1(blob) else int.from_bytes(blob[:CHECKSUM])
+    return 0 if _format(blob) == 1 else int.from_bytes(blob[:CHECKSUM])
 
 
 def pack_open(record: Open) -> bytes:
@@ -86,22 +92,30 @@ def pack_open(record: Open) -> bytes:
 def unpack_open(blob: bytes, kind: str, rosters: Rosters) -> Open:
     with reading("open decision"):
         roster, (request, answer, deadline, *fields) = _unpack(blob)
-        if roster == OWN_NAMES:
-            return Open(request, answer, roster, deadline, format1.unpack_decision(kind, fields))
-        number, awake, points, weights, position, base, *rest, own = fields
-        names = rosters(roster)
-        decision = Decision(
-            number,
-            names,
-            array(awake, bool),
-            array(points, FLOAT, (len(names), -1)),
-            array(weights),
-            array((weights if position is None else position) + base, FLOAT, (2, -1)),
-            *rest,
-        )
-        decision.arrays = {name: array(data) for name, data in own.items()}
-        answer = [weights if part == _AS_WEIGHTS else part for part in answer]
+        if (version := _format(blob)) == 1:
+            decision = older.unpack_decision_1(fields)
+        else:
+            decision = _unpack_decision(fields, rosters(roster))
+            weights = decision.weights.tobytes()
+            answer = [weights if part == _AS_WEIGHTS else part for part in answer]
+        if version < FORMAT:
+            KINDS[kind].upgrade_decision(decision, version)
         return Open(request, answer, roster, deadline, decision, mark(blob))
+
+
+def _unpack_decision(fields: list[Any], names: list[str]) -> Decision:
+    number, awake, points, weights, position, base, *rest, own = fields
+    decision = Decision(
+        number,
+        names,
+        array(awake, bool),
+        array(points, FLOAT, (len(names), -1)),
+        array(weights),
+        array((weights if position is None else position) + base, FLOAT, (2, -1)),
+        *rest,
+    )
+    decision.arrays = {name: array(data) for name, data in own.items()}
+    return decision
 
 
 def peek_open(blob: bytes) -> tuple[int, float | None, int]:

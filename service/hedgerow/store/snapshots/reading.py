@@ -15,14 +15,21 @@ from hedgerow.sessions.fields import validated
 from hedgerow.sessions.history import History
 from hedgerow.sessions.state import Decision, State, Tally
 from hedgerow.store.cached_session import digest
-from hedgerow.store.formats import format1, record_codec
+from hedgerow.store.formats import older, record_codec
 from hedgerow.store.formats.responses import condense
 from hedgerow.store.records import Open
 from hedgerow.store.register import Register
 from hedgerow.store.snapshots import arrays
 from hedgerow.store.snapshots.arrays import invalid
 from hedgerow.store.snapshots.pieces import Pieces
-from hedgerow.store.snapshots.schema import Many, SavedDecision, SavedState, SavedTimes, Snapshot
+from hedgerow.store.snapshots.schema import (
+    FORMAT,
+    Many,
+    SavedDecision,
+    SavedState,
+    SavedTimes,
+    Snapshot,
+)
 from hedgerow.store.snapshots.spool import Decisions, Pile
 
 _RUN = TypeAdapter[list[SavedDecision]](Many[SavedDecision], config=ConfigDict(defer_build=True))
@@ -51,9 +58,9 @@ def load(head: Snapshot, pieces: Pieces, fresh: AnySession, limits: Limits) -> L
         if saved.names is not None:
             rosters.turn_to(saved.names)
         record = _load_decision(saved, rosters, field)
-        if head.format == 1:
-            with _upgrading(field):
-                fresh.upgrade_decision(record.decision, 1)
+        if head.format < FORMAT:
+            with _upgrading(field, head.format):
+                fresh.upgrade_decision(record.decision, head.format)
         pile.add(saved.decision_id, record_codec.pack_open(record))
     session = integrity.restore(fresh, state, Decisions(pile, fresh.settings.kind))
     return Loaded(session, rosters.register(state.names), pile)
@@ -100,19 +107,21 @@ class _Rosters:
 
 def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:
     saved, like = snapshot.state, {name: one.dtype for name, one in fresh.state.arrays.items()}
-    if saved.arrays.keys() & (later := getattr(fresh, "later", {})).keys():
-        like |= later
-    types = like | format1.TABLES if snapshot.format == 1 else like
+    version = snapshot.format
+    types = older.LAYOUTS.get(version) or like | fresh.later
+    by_row = older.BY_ROW.get(version, fresh.by_row)
     tables = {}
     for name, one in saved.arrays.items():
-        read = arrays.rows if name in fresh.by_row and snapshot.format > 1 else arrays.table
+        read = arrays.rows if name in by_row else arrays.table
         tables[name] = read(one, types.get(name, np.dtype(float)), f"state.arrays.{name[:128]}")
     saved.arrays.clear()  # they are several times as large in this form
     tally, history = Tally(**dict(saved.tally)), _load_history(saved, snapshot.times)
     state = State(saved.names, saved.max_loss, tables, tally, history, saved.texts)
-    if snapshot.format == 1:
-        with _upgrading("state"):
-            format1.upgrade(fresh.settings, state)
+    if version < FORMAT:
+        with _upgrading("state", version):
+            older.upgrade(fresh.settings, state, version)
+    if state.arrays.keys() & fresh.later.keys():
+        like |= fresh.later
     if {name: one.dtype for name, one in state.arrays.items()} != like:
         raise invalid("state.arrays", f"it must hold {', '.join(sorted(like))}")
     for name, one in state.arrays.items():
@@ -138,12 +147,12 @@ def _load_history(saved: SavedState, times: SavedTimes | None) -> History:
 
 
 @contextmanager
-def _upgrading(field: str) -> Iterator[None]:
+def _upgrading(field: str, version: int) -> Iterator[None]:
     """A migration comes before the checks, so it may meet anything."""
     try:
         yield
     except (ValueError, TypeError, LookupError, ArithmeticError):
-        raise invalid(field, "this is not what format 1 held; export it again") from None
+        raise invalid(field, f"this is not what format {version} held; export it again") from None
 
 
 def _load_decision(saved: SavedDecision, rosters: _Rosters, field: str) -> Open:

@@ -1,4 +1,4 @@
-"""What a snapshot holds, in format 2 or format 1."""
+"""What a snapshot holds, in any format so far."""
 
 from typing import Annotated, Any, TypeVar
 
@@ -7,7 +7,7 @@ from pydantic import Field
 from hedgerow.kinds import AnySettings
 from hedgerow.sessions.fields import Flag, Id, Input, Name, Number
 
-FORMAT = 2
+FORMAT = 3
 LARGEST = 1e150
 
 T = TypeVar("T")
@@ -19,6 +19,7 @@ Size = Annotated[Real, Field(ge=0)]
 Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
 Count = Annotated[int, Field(strict=True, ge=0, le=2**53)]
+Numbers = Many[Real] | Many[Many[Real]]
 
 
 class SavedTally(Input):
@@ -61,7 +62,7 @@ class SavedTimes(Input):
 class SavedDecision(Input):
     decision_id: Id
     request: Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
-    answer: Map[str | Flag | Whole | Real | Many[Real] | Map[Real] | None]
+    answer: Map[str | Flag | Whole | Real | Numbers | Many[str] | Map[Real] | None]
     by_name: Many[str] = Field(
         default_factory=list,
         description="The answer's fields that have a number for each name. "
