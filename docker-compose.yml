@@ -1,4 +1,4 @@
-# HEDGEROW_API_KEYS=me:$(openssl rand -hex 24) docker compose up
+# One service and a durable Redis: sh deploy/make-env.sh && docker compose up -d
 services:
   hedgerow:
     build:
@@ -6,7 +6,7 @@ services:
       dockerfile: deploy/Dockerfile
     environment:
       HEDGEROW_REDIS_URL: redis://redis:6379
-      HEDGEROW_API_KEYS: "${HEDGEROW_API_KEYS:?set it to name:key, with a long random key}"
+      HEDGEROW_API_KEYS: "${HEDGEROW_API_KEYS:?run deploy/make-env.sh, and see Containers in docs/operations.md}"
     ports:
       - "127.0.0.1:8000:8000"
     depends_on:

@@ -1,5 +1,6 @@
-# Three replicas of the service behind nginx. From the project's root:
-# HEDGEROW_API_KEYS=me:$(openssl rand -hex 24) docker compose -f deploy/compose.replicas.yml up
+# Three replicas of the service behind nginx. Choose this file in the root's .env, not with -f,
+# so that Compose takes the key and the project's name, and so the data, from there:
+#   echo COMPOSE_FILE=deploy/compose.replicas.yml >> .env && docker compose up -d
 services:
   proxy:
     image: nginx:1.28-alpine
@@ -18,7 +19,7 @@ services:
       dockerfile: deploy/Dockerfile
     environment:
       HEDGEROW_REDIS_URL: redis://redis:6379
-      HEDGEROW_API_KEYS: "${HEDGEROW_API_KEYS:?set it to name:key, with a long random key}"
+      HEDGEROW_API_KEYS: "${HEDGEROW_API_KEYS:?run deploy/make-env.sh, and see Containers in docs/operations.md}"
     deploy:
       replicas: 3
     depends_on:

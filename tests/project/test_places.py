@@ -92,7 +92,7 @@ def test_the_images_own_commands_work_and_ignore_proxies(service):
 def test_the_dashboard_and_the_docs_work_under_a_path_prefix(tmp_path, service):
     session, requests = Remote.create(service.http, id="0-behind-a-proxy"), []
     with (
-        Proxy(tmp_path, [service], prefix="/tools/hedgerow") as proxy,
+        Proxy(tmp_path, f"127.0.0.1:{service.port}", prefix="/tools/hedgerow") as proxy,
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=required("chromium")) as browser,
     ):
