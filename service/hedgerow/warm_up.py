@@ -3,45 +3,49 @@
 import os
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Any
 
 from hedgerow.kinds import KINDS, Offer, Report, Round, open_session, parse_settings
-from hedgerow.learning import machine_code
+from hedgerow.learning import jit
+from hedgerow.processes import stop_with_parent
 from hedgerow.sessions import views
 from hedgerow.sessions.messages import Tour
 from hedgerow.sessions.roster import RosterSession
 
-Fields = dict[str, Any]
-
-_FIRST = ("bandit",)  # which takes about as long to compile as all the others
-_OTHERS = [kind for kind in KINDS if kind not in _FIRST]
+_SLOW = ("bandit", "ranking")  # they share code, which takes as long as all the other kinds'
 
 
 def warm_up() -> None:
-    with _second_core():
-        _tour_kinds(_FIRST)
-    _tour_kinds(_OTHERS)
+    kinds = list(KINDS)
+    if jit.OWN_COMPILER:
+        from hedgerow.learning import compile_cache
+
+        kinds = [one for one in kinds if not compile_cache.holds(partial(_tour_kinds, [one]))]
+        if kinds and compile_cache.is_writable():
+            _compile_in_children(kinds)
+    _tour_kinds(kinds)
 
 
-@contextmanager
-def _second_core() -> Iterator[None]:
-    """At a first start, have another process put the other kinds in the cache meanwhile.
+def _compile_in_children(kinds: list[str]) -> None:
+    """Have other processes fill the cache, as one that compiles never gives the memory back.
 
-    If it fails, they are compiled here all the same.
+    What they fail to compile is compiled by the caller all the same.
     """
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    if cores < 2 or not machine_code.is_cold():
-        yield
-        return
-    quiet: Fields = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-    with subprocess.Popen([sys.executable, "-P", "-m", __name__], **quiet) as other:
-        try:
-            yield
-        except BaseException:
-            other.terminate()
-            raise
+    halves = [one for one in kinds if one in _SLOW], [one for one in kinds if one not in _SLOW]
+    quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with ExitStack() as stack, suppress(OSError):
+        children = []
+        for share in filter(None, halves if cores > 1 else [kinds]):
+            command = [sys.executable, "-P", "-m", __name__, *share]
+            child = subprocess.Popen(command, preexec_fn=stop_with_parent, **quiet)
+            children.append(stack.enter_context(child))
+            stack.callback(child.kill)
+        for child in children:
+            child.wait()
 
 
 def _tour_kinds(kinds: Iterable[str]) -> None:
@@ -70,4 +74,4 @@ def _take(kind: str, tour: Tour) -> None:
 
 
 if __name__ == "__main__":
-    _tour_kinds(_OTHERS)
+    _tour_kinds(sys.argv[1:])

@@ -6,14 +6,13 @@ import sys
 import numpy as np
 from numba.core import event
 
-from hedgerow.learning import compiler
+from hedgerow.learning import compiler, jit
 from hedgerow.learning.jit import inner
 
 
-def test_every_method_that_is_overridden_still_exists():
-    for ours in (compiler._Code, compiler._Part, compiler._Pipeline, compiler.Kernel):
-        methods = {name for name, member in vars(ours).items() if callable(member)}
-        assert methods - {"_pass_builder"} <= set(dir(ours.__base__))
+def test_the_installed_numba_has_every_private_part():
+    compiler.check()
+    assert jit.OWN_COMPILER
 
 
 def test_nothing_is_compiled_twice_and_only_kernels_become_machine_code():

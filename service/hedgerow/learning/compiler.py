@@ -4,7 +4,8 @@ Left alone, Numba optimises every function and makes machine code of it, and the
 in each caller. Here a function that only compiled code calls stays a *part*: LLVM code, barely
 tidied, which is optimised only where it has been inlined into a kernel.
 
-The overridden methods are not public. Should Numba rename them, compiling is slow but still right.
+That is why it is kept, although it leans on Numba's private parts. `check` looks for each of them,
+and if one has gone, `jit.py` uses the public compiler.
 """
 
 # mypy: allow-untyped-calls
@@ -13,14 +14,32 @@ import gc
 import inspect
 from collections.abc import Callable
 from functools import cache, wraps
+from operator import attrgetter
 from typing import Any
 
 import llvmlite.binding as llvm  # type: ignore[import-untyped]
+import numba
 from numba.core import codegen, compiler, registry, types
 from numba.extending import lower_builtin, type_callable
 
+TESTED_SERIES = "0.68."
+
 # The caller owns every array, so reference counting (`_nrt`) would be pure cost.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def check() -> None:
+    """Raise unless Numba is of the tested series, with each private name that is used here."""
+    if not numba.__version__.startswith(TESTED_SERIES):
+        raise ImportError(f"it is not of the series {TESTED_SERIES}x")
+    generator = registry.cpu_target.target_context.codegen()
+    attrgetter("_tm")(generator)
+    overridden = "_optimize_functions", "_optimize_final_module", "_finalize_final_module"
+    library = codegen.JITCodeLibrary(generator, "check")
+    attrgetter("_final_module", "_finalized", *overridden)(library)
+    attrgetter("_nrt")(registry.cpu_target.options)
+    attrgetter("compile_extra")(compiler.Compiler)
+    attrgetter("_cache", "get_call_template")(registry.CPUDispatcher(check))
 
 
 class _Code(codegen.JITCodeLibrary):

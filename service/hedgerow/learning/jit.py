@@ -1,14 +1,30 @@
 """Compilation, and the typed records that compiled code works on."""
 
+import logging
 from collections.abc import Callable
 from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, get_type_hints
 
+import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from hedgerow.learning import compiler, machine_code
+try:
+    from hedgerow.learning import compile_cache, compiler
+
+    compiler.check()
+    compile_cache.check()
+    OWN_COMPILER = True
+except Exception as error:  # whatever a change in Numba's private parts may raise
+    OWN_COMPILER = False
+    logging.getLogger(__name__).warning(
+        "Numba %s is not as expected (%s), so its public compiler is used, and every start "
+        "compiles for minutes; install the version of Numba that Hedgerow requires",
+        numba.__version__,
+        error,
+    )
 
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -56,9 +72,19 @@ def read(rows: Table[R], index: int = 0) -> R:
 
 
 def _compile(function: F, **options: bool) -> F:
+    if not OWN_COMPILER:  # and no cache, as Numba's own would run old code after an upgrade
+        return cast("F", numba.njit(error_model="numpy", **options)(function))
     compiled: Any = compiler.Kernel(function, **options)
-    compiled._cache = machine_code.Cache(function)
+    compiled._cache = compile_cache.Cache(function)
     return cast("F", compiled)
+
+
+def _part(function: F, **options: Any) -> F:
+    if OWN_COMPILER:
+        compiler.register_part(function, **options)
+    else:
+        cast("Any", register_jitable)(error_model="numpy", **options)(function)
+    return function
 
 
 def kernel(function: F) -> F:
@@ -73,8 +99,7 @@ def batch_kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only compiled code calls, as part of each kernel that does."""
-    compiler.register_part(function)
-    return function
+    return _part(function)
 
 
 def loose_sum(function: F) -> F:
@@ -82,8 +107,7 @@ def loose_sum(function: F) -> F:
 
     The last bits then depend on the processor. Nothing that the floor rests on may use this.
     """
-    compiler.register_part(function, fastmath={"reassoc"})
-    return function
+    return _part(function, fastmath={"reassoc"})
 
 
 def everywhere(function: F) -> F:

@@ -4,6 +4,8 @@ Numba notices a change to a function's own file, but not to the files of those t
 each folder of the cache is named after all the source that its functions can reach.
 """
 
+# mypy: allow-untyped-calls
+
 import hashlib
 import logging
 import os
@@ -11,7 +13,9 @@ import pickle
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import ContextVar
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, cast
 
@@ -25,6 +29,11 @@ log = logging.getLogger(__name__)
 
 _HERE = Path(__file__).parent
 _IMPORT = re.compile(rb"^\s*(?:from|import) [^\n(]*(?:\([^)]*\))?", re.MULTILINE)
+_only_loading = ContextVar("only_loading", default=False)
+
+
+class _MissError(Exception):
+    pass
 
 
 @cache
@@ -51,14 +60,25 @@ def _roots() -> list[Path]:
     return [root for root in roots if not str(root).startswith("~")]
 
 
-def is_cold() -> bool:
-    """Whether nothing of this release has been compiled, and what is can be kept."""
-    folders = [root / _fingerprint(_HERE) for root in _roots()]
-    return not any(map(os.path.exists, folders)) and any(map(_can_make, folders))
+def is_writable() -> bool:
+    """Whether what is compiled can be kept."""
+    return any(_can_make(root / _fingerprint(_HERE)) for root in _roots())
+
+
+def holds(work: Callable[[], None]) -> bool:
+    """Run `work` for as long as its code is in the cache, and say whether it reached its end."""
+    token = _only_loading.set(True)
+    try:
+        work()
+    except _MissError:
+        return False
+    finally:
+        _only_loading.reset(token)
+    return True
 
 
 def _can_make(folder: Path) -> bool:
-    return os.access(next(filter(os.path.exists, folder.parents)), os.W_OK)
+    return os.access(next(filter(os.path.exists, (folder, *folder.parents))), os.W_OK)
 
 
 @cache
@@ -80,7 +100,7 @@ class _Files:
         for folder, index in self._indexes.items():
             try:
                 if (entry := index.load(key)) is not None:
-                    return _unseal(key, *entry)
+                    return _verified(key, *entry)
             except OSError:
                 continue
             except Exception:  # a damaged pickle can raise anything
@@ -102,7 +122,7 @@ class _Files:
         _warn("every start will compile; set NUMBA_CACHE_DIR to a folder that can be written")
 
 
-def _unseal(key: Any, digest: bytes, contents: bytes) -> Any:
+def _verified(key: Any, digest: bytes, contents: bytes) -> Any:
     if hashlib.sha256(contents).digest() != digest:
         raise ValueError("the checksum is wrong")
     saved_key, code = pickle.loads(contents)
@@ -129,4 +149,15 @@ class Cache(caching.FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba would first import all that it needs to compile, which is most of a warm start."""
-        return self._load_overload(signature, context)
+        code = self._load_overload(signature, context)
+        if code is None and _only_loading.get():
+            raise _MissError
+        return code
+
+
+def check() -> None:
+    """Raise if Numba lacks one of the private names that are used here."""
+    attrgetter("_impl_class._locator_classes", "_load_overload")(caching.FunctionCache)
+    stock = Cache.__new__(Cache)
+    caching.FunctionCache.__init__(stock, check)
+    attrgetter("_cache_file", "_impl.filename_base")(stock)
