@@ -49,7 +49,7 @@ class Site:
         }
         session = cast("BanditSession", open_session(parse_settings(settings)))
         site = self.rates, self.baseline, self.wait, *self._luck(seed)
-        return np.asarray(_hedgerow(session.model, session.bandit, seed << 32, *site))
+        return np.asarray(_hedgerow(session.model, session.gate.bandit, seed << 32, *site))
 
     def thompson(self, seed: int) -> Floats:
         """The true advantage of plain Thompson sampling, which counts an open page as no click."""
@@ -76,12 +76,12 @@ def _hedgerow(
     for page in range(pages):
         k, now = page % ring, rates[page * len(rates) // pages]
         plans[k, 1], seen[k] = baseline, 0.0
-        chances = Chances(plans[k, 0], plans[k, 1], plans[k, 2], plans[k, 3])
+        chances = Chances(plans[k, 0], plans[k, 1], plans[k, 2], plans[k, 3], 1.0)
         thompson.aim(bandit, awake, seed + page, False, chances)
-        gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), False)
+        gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), 1.0)
         worsts[k] = deciding.fit(model, bandit, chances, least, gate, 1)[1]
         arm = drawn[k] = deciding.draw(chances.weights, seed + page)
-        deciding.commit(model, bandit, chances, worsts[k], 1, page + 1, arm)
+        deciding.commit(model, bandit, chances, deciding.Ticket(worsts[k], 1, page + 1, arm))
         seen[k, 0, arm], seen[k, 1, arm] = 1.0, luck[page] < now[arm]
         gain += ((chances.weights - baseline) * now).sum()
         slot = (page + (delays[page] if seen[k, 1, arm] else wait)) % ring
@@ -89,8 +89,8 @@ def _hedgerow(
         late, due[k] = due[k], -1
         while late >= 0:
             j = late % ring
-            chances = Chances(plans[j, 0], plans[j, 1], plans[j, 2], plans[j, 3])
-            ticket = settling.Ticket(worsts[j], 1, late + 1, drawn[j])
+            chances = Chances(plans[j, 0], plans[j, 1], plans[j, 2], plans[j, 3], 1.0)
+            ticket = deciding.Ticket(worsts[j], 1, late + 1, drawn[j])
             draws = settling.Draws(seen[j, 0], seen[j, 1], awake, rows)
             settling.settle(model, bandit, chances, ticket, draws, 0.0)
             late = next_due[j]

@@ -62,6 +62,19 @@ class BanditProposal(Proposal):
     count: int | None = Field(default=None, description="If you draw: the most draws to make.")
 
 
+class Lift(Response):
+    lift: float | None = Field(
+        default=None,
+        description="Its reward over the baseline's at the same times, less 1: 0.1 is 10% better. "
+        "Null where nothing can be said.",
+    )
+    lift_low: float | None = Field(
+        default=None,
+        description="The lower end of a 95% interval on `lift`, valid however often it is read.",
+    )
+    lift_high: float | None = Field(default=None, description="The upper end.")
+
+
 class ArmRecord(Response):
     count: int = Field(description="Its draws, with open ones while only clicks have come.")
     mean: float | None = Field(description="Its mean reward. Null before its first draw.")

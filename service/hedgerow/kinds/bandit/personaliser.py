@@ -1,5 +1,9 @@
-"""The contextual leader as a session keeps it: its arrays by name, and its features' names."""
+"""The contextual leader as a session keeps it: its arrays by name, and its features' names.
 
+An open decision keeps the leader's inputs, never its context.
+"""
+
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,17 +11,21 @@ from typing import Any
 import numpy as np
 
 from hedgerow.errors import InvalidError
+from hedgerow.kinds.bandit.gate import Gate
+from hedgerow.kinds.bandit.results import Results
+from hedgerow.kinds.bandit.settings import CUSHION_ONLY
 from hedgerow.learning.bandit import reserve
-from hedgerow.learning.bandit.state import Bandit
-from hedgerow.learning.context import arrays, effects, inputs, leader, soundness
+from hedgerow.learning.bandit.state import Chances
+from hedgerow.learning.context import arrays, effects, inputs, leader, rounds, soundness
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.context.slots import LEAD
 from hedgerow.learning.context.state import FIRST_SLOT, INTERCEPT, MEMO_INPUTS, MOST_SLOTS, Learner
-from hedgerow.learning.jit import Floats, column, layout, read
+from hedgerow.learning.jit import Flags, Floats, column, layout, read
 from hedgerow.sessions import features
-from hedgerow.sessions.state import State
+from hedgerow.sessions.state import Decision
 
 NAMES = "features"  # in a state's texts
+MEMO = "inputs"  # in a decision's arrays
 ARRAYS = tuple(f"context_{name}" for name in arrays.STORED)
 TABLES = {f"context_{name}": record for name, record in arrays.RECORDS.items()}
 TYPES = {name: layout(TABLES[name]) if name in TABLES else np.dtype("<f8") for name in ARRAYS}
@@ -34,8 +42,9 @@ def bytes_for(arms: int, contexts: Sequence[Mapping[str, Any]]) -> int:
 class Personaliser:
     """A session has none of its arrays until its first context, and so stores nothing for them."""
 
-    def __init__(self, state: State) -> None:
-        self._state = state
+    def __init__(self, gate: Gate) -> None:
+        self._gate, self._state = gate, gate.state
+        column(gate.bandit.terms, "contextual")[0] = self.is_on
 
     @property
     def is_on(self) -> bool:
@@ -53,8 +62,9 @@ class Personaliser:
         self.learner = learner
         self._state.arrays |= zip(ARRAYS, learner, strict=False)
 
-    def start(self, bandit: Bandit, base: Floats) -> None:
+    def _start(self) -> None:
         """What the arms have earned so far carries over, as rewards for an unknown context."""
+        bandit, base = self._gate.bandit, column(self._gate.model.experts, "prior")
         self._keep(arrays.start(len(base)))
         column(bandit.terms, "contextual")[0] = True
         self.suppose_unknown()
@@ -63,24 +73,45 @@ class Personaliser:
             mean = record.recent_total / record.recent_count
             leader.learn(self.learner, arm, base[arm], mean, record.recent_count)
 
+    # Contexts.
+
+    def places_with(
+        self, places: dict[str, int], context: Mapping[str, Any] | None
+    ) -> dict[str, int]:
+        """Check a context, and give any features that it is the first to name their places."""
+        if context is None:
+            return places
+        if self._gate.settings.rule == "paper":
+            raise InvalidError("context", CUSHION_ONLY)
+        return features.places_with(places, context)
+
     def name_features(self, places: dict[str, int]) -> None:
-        """`places` are its own, and perhaps some more."""
+        """Start to lead, if it does not yet. `places` are its own, and perhaps some more."""
+        if not self.is_on:
+            self._start()
         if len(places) > len(self.places):
             self._keep(arrays.add_features(self.learner, len(places) - len(self.places)))
             self.places, self._state.texts[NAMES] = places, list(places)
+
+    def take_in(self, context: Mapping[str, Any] | None) -> None:
+        """Make the inputs those of the next decision, which has passed every other check."""
+        if self.is_on or context is not None:
+            self.name_features(self.places_with(self.places, context))
+            self.see(self.rows([context]))
 
     def rows(self, contexts: Sequence[Mapping[str, Any] | None]) -> Contexts:
         return Contexts(*features.as_rows(contexts, self.places, self._state.tally.seed))
 
     def suppose_unknown(self) -> None:
         """Make the inputs those of a context that says nothing, without counting one."""
-        self.learner.inputs[:] = 0.0
-        self.learner.inputs[INTERCEPT] = 1.0
+        if self.is_on:
+            self.learner.inputs[:] = 0.0
+            self.learner.inputs[INTERCEPT] = 1.0
 
-    def see(self, bandit: Bandit, contexts: Contexts, row: int = 0) -> None:
+    def see(self, contexts: Contexts, row: int = 0) -> None:
         self._grow()
         if inputs.encode(self.learner, contexts.numbers[row], contexts.words[row]):
-            reserve.forget_edge(bandit)
+            reserve.forget_edge(self._gate.bandit)
 
     def _grow(self) -> None:
         if column(self.learner.summary, "short")[0]:
@@ -96,6 +127,35 @@ class Personaliser:
     def memo(self, longest: bool = False) -> Floats:
         return np.zeros(MEMO_INPUTS + (MOST_SLOTS if longest else len(self.learner.slots)))
 
+    # As a `Leader`.
+
+    def aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
+        return rounds.aim(self._gate.model, self.learner, awake, chances, size, False)
+
+    def note_open(self, decision: Decision) -> None:
+        memo = decision.arrays[MEMO] = self.memo()
+        if "count" in decision.notes:
+            leader.remember(self.learner, decision.notes["count"], memo)
+        else:
+            arm = int(decision.notes["arm"])
+            leader.expect(self.learner, arm, decision.places[1, arm], memo)
+
+    def teach(self, decision: Decision, found: Results) -> None:
+        if MEMO not in decision.arrays:  # it was made before the first context
+            return
+        learner, memo, rows = self.learner, decision.arrays[MEMO], self._gate.rows_now(decision)
+        if "arm" in decision.notes:
+            drawn = int(decision.notes["arm"])
+            reward = found.totals[drawn] if found.counts[drawn] else math.nan
+            leader.correct(learner, rows[drawn], memo, reward)
+            return
+        leader.recall(learner, memo)
+        for drawn in np.flatnonzero((found.counts > 0) & (rows >= 0)).tolist():
+            count, base = found.counts[drawn], decision.places[1, drawn]
+            leader.learn(learner, rows[drawn], base, found.totals[drawn] / count, count)
+
+    # Arms that come and go, what people see, and state from elsewhere.
+
     def edited_rows(self, name: str) -> list[int]:
         edited = getattr(self.learner, name.replace("context", "edited"))
         rows: list[int] = edited.nonzero()[0].tolist()
@@ -103,21 +163,36 @@ class Personaliser:
         return rows
 
     def check_room_for_arm(self) -> None:
+        if not self.is_on:
+            return
         arms, length = self.learner.regressions.shape
         if (arms + 1) * length > arrays.MOST_CELLS:
-            mend = f"with this session's features it can have {arms:,} arms; retire one first"
-            raise InvalidError("name", mend, code="limit_exceeded")
+            fix = f"with this session's features it can have {arms:,} arms; retire one first"
+            raise InvalidError("name", fix, code="limit_exceeded")
 
     def add_arm(self) -> None:
-        self._keep(arrays.add_arms(self.learner, 1))
+        if self.is_on:
+            self._keep(arrays.add_arms(self.learner, 1))
 
     def remove_arm(self, place: int) -> None:
-        self._keep(arrays.remove_arm(self.learner, place))
+        if self.is_on:
+            self._keep(arrays.remove_arm(self.learner, place))
 
-    def effects(self, span: float) -> dict[str, dict[str, float]]:
-        names = list(self.places)
+    def promised(self) -> Floats:
+        """Two rows: each arm's draws that had a context, and its predictions' sum over them."""
+        if not self.is_on:
+            return np.zeros((2, len(self._state.names)))
+        return np.array([column(self.learner.fits, name) for name in ("offered", "promised")])
+
+    def effects(self) -> dict[str, dict[str, float]]:
+        names, span = list(self.places), self._gate.span
         found = zip(self._state.names, effects.by_arm(self.learner), strict=True)
         return {arm: {names[f]: span * size for f, size in own.items()} for arm, own in found}
+
+    def knows(self, decision: Decision) -> bool:
+        """Whether an imported decision's inputs, if it has any, could be this leader's."""
+        memo = decision.arrays.get(MEMO)
+        return memo is None or (self.is_on and soundness.is_memo(self.learner, memo))
 
     def is_sound(self, open_at_most: int) -> bool:
         state, names = self._state, self._state.texts.get(NAMES, [])
@@ -125,7 +200,8 @@ class Personaliser:
             return not names
         stored = [state.arrays[name] for name in ARRAYS]
         return (
-            len(self.places) == len(names) <= features.MOST_FEATURES
+            self._gate.settings.rule == "cushion"
+            and len(self.places) == len(names) <= features.MOST_FEATURES
             and all(map(features.is_name, names))
             and all(one.ndim for one in stored)
             and soundness.has_shapes(stored, len(state.names), len(names))

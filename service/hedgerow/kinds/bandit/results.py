@@ -8,7 +8,7 @@ import numpy as np
 from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import stored
 from hedgerow.kinds.bandit.messages import BanditReport, BanditRound, Total
-from hedgerow.kinds.bandit.settings import BanditSettings
+from hedgerow.kinds.bandit.settings import BanditSettings, GateSettings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions import ranges
 from hedgerow.sessions.fields import unknown_expert
@@ -23,6 +23,13 @@ class Results(NamedTuple):
     @classmethod
     def none(cls, decision: Decision) -> "Results":
         return cls(*np.zeros((3, len(decision.names))))
+
+    @classmethod
+    def one(cls, decision: Decision, reward: float) -> "Results":
+        """Of the arm that the service drew. The `reward` is scaled to [0, 1]."""
+        results, arm = cls.none(decision), int(decision.notes["arm"])
+        results.counts[arm], results.totals[arm] = 1.0, reward
+        return results
 
 
 def read(settings: BanditSettings, decision: Decision, report: BanditReport) -> Results:
@@ -54,7 +61,7 @@ def reward_in(settings: BanditSettings, report: BanditReport | BanditRound) -> f
     return ranges.admit("reward", report.reward, settings.payoff_range, settings.clip)
 
 
-def scaled(settings: BanditSettings, rewards: Floats) -> Floats:
+def scaled(settings: GateSettings, rewards: Floats) -> Floats:
     low, high = settings.payoff_range
     return (np.clip(rewards, low, high) - low) / (high - low)
 

@@ -8,14 +8,15 @@ from pydantic import Field
 from hedgerow.errors import InvalidError
 from hedgerow.learning.paper import paper_tree, predictor
 from hedgerow.sessions.fields import Amount, Name, Seed, unknown_expert
-from hedgerow.sessions.settings import Clip, Expiry, Range, RosterSettings, Wait
+from hedgerow.sessions.settings import Clip, Expiry, Range, RosterSettings, Settings, Wait
 
 DEFAULT_WAIT = 3600.0
 CUSHION_ONLY = "only the rule 'cushion' has this; drop it or the rule"
 
 
-class BanditSettings(RosterSettings):
-    kind: Literal["bandit"]
+class GateSettings(Settings):
+    """Of every kind that sees only the reward of what it drew."""
+
     payoff_range: Range = (0.0, 1.0)
     clip: Clip = False
     seed: Seed | None = Field(default=None, description="Makes the draws repeatable.")
@@ -28,10 +29,14 @@ class BanditSettings(RosterSettings):
         description="What an open decision reserves. `measured` suits many open at once, and can "
         "overshoot the floor if reward rates turn suddenly.",
     )
+    loss_per_round: Amount = Field(default=0.0, description="Each round lowers the floor by this.")
+
+
+class BanditSettings(GateSettings, RosterSettings):
+    kind: Literal["bandit"]
     min_share: dict[Name, Annotated[float, Field(strict=True, ge=0, le=1)]] | None = Field(
         default=None, description="The least chance of an arm: at most its share of the baseline."
     )
-    loss_per_round: Amount = Field(default=0.0, description="Each round lowers the floor by this.")
 
 
 def check(settings: BanditSettings, baseline: dict[str, float]) -> None:

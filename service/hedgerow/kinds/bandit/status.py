@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hedgerow.kinds.bandit.settings import BanditSettings
+from hedgerow.kinds.bandit.settings import BanditSettings, GateSettings
 from hedgerow.learning import guard
 from hedgerow.learning.bandit import arms, intervals, reserve
 from hedgerow.learning.bandit.state import RIPE, Bandit
@@ -35,7 +35,7 @@ def figures(
             name: {"count": int(count), "mean": mean if count else None, "low": least, "high": most}
             for name, count, mean, least, most in rows
         },
-        "advantage_interval": _advantage_interval(model, bandit),
+        "advantage_interval": advantage_interval(model, bandit),
     }
     if settings.rule == "cushion":
         # Weighing rewards by their chances would rank a rare arm by its luck.
@@ -50,7 +50,7 @@ def figures(
     return fields
 
 
-def _advantage_interval(model: Model, bandit: Bandit) -> list[float]:
+def advantage_interval(model: Model, bandit: Bandit) -> list[float]:
     books, span, booked = read(bandit.books), read(bandit.terms).span, read(model.ledger).advantage
     low, high = intervals.for_advantage(books)
     # What has settled may be a biased part of what is open, as when clicks come before silence.
@@ -61,7 +61,7 @@ def _advantage_interval(model: Model, bandit: Bandit) -> list[float]:
     ]
 
 
-def advice(settings: BanditSettings, model: Model, bandit: Bandit, held: bool) -> str | None:
+def advice(settings: GateSettings, model: Model, bandit: Bandit, held: bool) -> str | None:
     ledger, books, max_loss = read(model.ledger), read(bandit.books), settings.max_loss
     if settings.rule == "paper" or max_loss is None:
         return None

@@ -53,7 +53,8 @@ def chances_of(decision: Decision) -> Chances:
     predicted = decision.arrays.get("predicted")
     if predicted is None:
         predicted = np.zeros(len(decision.weights))
-    return Chances(decision.weights, decision.places[1], decision.arrays["lead"], predicted)
+    lead, scale = decision.arrays["lead"], decision.notes.get("scale", 1.0)
+    return Chances(decision.weights, decision.places[1], lead, predicted, float(scale))
 
 
 def size_of(decision: Decision) -> int:
@@ -78,6 +79,7 @@ def is_well_formed(decision: Decision) -> bool:
         drawn = arm is None and 1 <= decision.notes["count"] <= MOST_DRAWS
     else:
         drawn = arm in np.flatnonzero(decision.weights >= 1 / 2**100).tolist()
+    drawn = drawn and 0 <= decision.notes.get("scale", 1) <= MOST_DRAWS
     parts = [decision.places[1], own.get("lead"), own.get("predicted", decision.weights)]
     return drawn and all(
         part is not None

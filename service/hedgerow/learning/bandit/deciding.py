@@ -1,6 +1,7 @@
 """From the leader's chances to those handed out, through the gate and the guard."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,15 @@ SMALLEST_GATE = 1e-12
 ROUNDING = 1 + 1e-12
 
 
+class Ticket(NamedTuple):
+    """What the books are told of a decision, when it opens and when it settles."""
+
+    worst: float
+    size: int  # the draws that it covers
+    number: int
+    arm: int  # -1 for a counted decision
+
+
 @kernel
 def fit(
     model: Model, bandit: Bandit, chances: Chances, least: Floats, gate: float, count: int
@@ -25,18 +35,19 @@ def fit(
     through, and the worst case of all the draws.
     """
     _keep_shares(chances, least)
-    limits = _limits(model, bandit, count)
+    span = bandit.terms[0].span * chances.scale
+    limits = _limits(model, bandit, count, span)
     # The strain is about in proportion to the gate, which gives a first guess that is close.
     fits, too_wide, trial, refined = 0.0, gate, gate, 0
     while trial > SMALLEST_GATE and fits < gate and refined < REFINEMENTS:
-        strain = _strain(bandit, chances, least, trial, limits) if count else 0.0
+        strain = _strain(bandit, chances, least, trial, limits) if count and span else 0.0
         fits, too_wide = (trial, too_wide) if strain <= 1.0 else (fits, trial)
         refined += fits > 0.0
         trial = math.sqrt(fits * too_wide) if fits > 0.0 else 0.99 * trial / strain
     _weigh(chances, least, fits, bandit.shapes[0])
     for i in range(len(least)):
         chances.predicted[i] = bandit.shapes[0, i]
-    worst = estimate.extremes(chances)[0] * bandit.terms[0].span * ROUNDING
+    worst = estimate.extremes(chances)[0] * span * ROUNDING
     return fits / gate if gate > SMALLEST_GATE else 1.0, worst * max(1, count)
 
 
@@ -58,9 +69,9 @@ Limits = tuple[float, float, float, float, float]
 
 
 @inner
-def _limits(model: Model, bandit: Bandit, count: int) -> Limits:
+def _limits(model: Model, bandit: Bandit, count: int, span: float) -> Limits:
     """For one draw, in spans: the largest worst case and plausible loss. Then the outlook."""
-    ledger, books, span = model.ledger[0], bandit.books[0], bandit.terms[0].span
+    ledger, books = model.ledger[0], bandit.books[0]
     equity = max(0.0, guard.equity(ledger)) / span
     # Even parts for open draws: the gate is concave in the stake, so sharing beats queueing.
     even = equity / (books.open_draws + max(1, count))
@@ -78,7 +89,7 @@ def _strain(bandit: Bandit, chances: Chances, least: Floats, gate: float, limits
     """Above 1 if a draw at this gate would take more than it is allowed."""
     most, most_plausible, edge, noise, equity = limits
     _weigh(chances, least, gate, bandit.shapes[0])
-    tried = Chances(chances.weights, chances.base, chances.lead, bandit.shapes[0])
+    tried = Chances(chances.weights, chances.base, chances.lead, bandit.shapes[0], chances.scale)
     worst = estimate.extremes(tried)[0] * ROUNDING**2
     if worst == 0.0 or most == 0.0:
         return math.inf if worst > 0.0 else 0.0
@@ -115,15 +126,13 @@ def draw(weights: Floats, seed: int) -> int:
 
 
 @kernel
-def commit(
-    model: Model, bandit: Bandit, chances: Chances, worst: float, count: int, number: int, arm: int
-) -> None:
-    """Open a decision. `arm` is the one drawn, or -1 if the caller makes `count` draws."""
-    guard.reserve(model.ledger[0], worst)
-    bandit.books[0].last_size = count
-    count_open(model, bandit, chances, count)
-    if arm >= 0:
-        cohorts.join(bandit, number, arm)
+def commit(model: Model, bandit: Bandit, chances: Chances, ticket: Ticket) -> None:
+    """Open a decision."""
+    guard.reserve(model.ledger[0], ticket.worst)
+    bandit.books[0].last_size = ticket.size
+    count_open(model, bandit, chances, ticket.size)
+    if ticket.arm >= 0:
+        cohorts.join(bandit, ticket.number, ticket.arm)
 
 
 @inner
@@ -131,6 +140,7 @@ def count_open(model: Model, bandit: Bandit, chances: Chances, count: int) -> No
     """Add draws to those that are open or, if `count` is negative, take them away."""
     ledger, books, span = model.ledger[0], bandit.books[0], bandit.terms[0].span
     moved, leverage = estimate.departure(chances.weights, chances)
+    moved, leverage = moved * chances.scale, leverage * chances.scale**2
     any_open = 1.0 if ledger.open > 0 else 0.0  # so that rounding does not pile up
     books.open_draws = any_open * max(0.0, books.open_draws + count)
     books.open_moved = any_open * max(0.0, books.open_moved + count * moved)

@@ -37,7 +37,8 @@ def play(model: Model, bandit: Bandit, batch: Batch) -> None:
             gate = paper_leader.aim(model, awake, chances)
         else:
             thompson.aim(bandit, awake, batch.seed + batch.first + t, False, chances)
-            gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), batch.warm_start)
+            span = 0.0 if batch.warm_start else bandit.terms[0].span
+            gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), span)
         arm = finish(model, bandit, batch, t, gate)
         if by_paper:
             estimate = batch.rewards[t, arm] / chances.weights[arm]
@@ -48,7 +49,7 @@ def play(model: Model, bandit: Bandit, batch: Batch) -> None:
 
 @kernel
 def chances_of(batch: Batch, t: int) -> Chances:
-    return Chances(batch.places[t, 0], batch.places[t, 1], batch.scratch[0], batch.scratch[1])
+    return Chances(batch.places[t, 0], batch.places[t, 1], batch.scratch[0], batch.scratch[1], 1.0)
 
 
 @kernel
@@ -61,12 +62,11 @@ def finish(model: Model, bandit: Bandit, batch: Batch, t: int, gate: float) -> i
     if batch.warm_start:
         settling.record(bandit, RIPE, arm, 1.0, reward, reward * reward)
     else:
-        deciding.commit(model, bandit, chances, worst, size, number, arm)
+        ticket = deciding.Ticket(worst, size, number, arm)
+        deciding.commit(model, bandit, chances, ticket)
         draws = settling.Draws(batch.scratch[2], batch.scratch[3], batch.awake[t], batch.rows)
         draws.counts[arm], draws.totals[arm] = 1.0, reward
-        settling.settle(
-            model, bandit, chances, settling.Ticket(worst, size, number, arm), draws, 0.0
-        )
+        settling.settle(model, bandit, chances, ticket, draws, 0.0)
         draws.counts[arm] = draws.totals[arm] = 0.0
     batch.results[t, 0], batch.results[t, 1], batch.drawn[t] = share, worst, arm
     batch.results[t, 3] = model.ledger[0].advantage

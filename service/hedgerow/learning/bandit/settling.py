@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hedgerow.learning import guard
 from hedgerow.learning.bandit import arms, cohorts, deciding, estimate, reserve, stakes
+from hedgerow.learning.bandit.deciding import Ticket
 from hedgerow.learning.bandit.state import (
     BASELINE_REWARD,
     DRAWS,
@@ -21,15 +22,6 @@ from hedgerow.learning.bandit.state import (
 )
 from hedgerow.learning.jit import Flags, Floats, inner, kernel
 from hedgerow.learning.model import Model
-
-
-class Ticket(NamedTuple):
-    """What `deciding.commit` was told of a decision."""
-
-    worst: float
-    size: int  # the draws that it covers
-    number: int
-    arm: int  # -1 for a counted decision
 
 
 class Draws(NamedTuple):
@@ -54,10 +46,13 @@ def settle(
     for i in range(len(draws.rows)):
         count, reward = count + draws.counts[i], reward + draws.totals[i]
     reserve.fade(bandit, count)
-    gain, clock = _measure(bandit, chances, draws, cohort, stakes.total(model.cushions, terms.span))
+    gain = clock = 0.0
+    if chances.scale > 0.0:
+        stake = stakes.total(model.cushions, terms.span * chances.scale)
+        gain, clock = _measure(bandit, chances, draws, cohort, stake)
     books.estimate += gain
-    books.reach = max(books.reach, max(estimate.extremes(chances)))
-    books.moved += count * estimate.departure(chances.weights, chances)[0]
+    books.reach = max(books.reach, chances.scale * max(estimate.extremes(chances)))
+    books.moved += count * chances.scale * estimate.departure(chances.weights, chances)[0]
     for i in range(len(draws.rows)):
         row = draws.rows[i]
         if row >= 0 and draws.awake[i]:
@@ -96,7 +91,7 @@ def _measure(
     bandit: Bandit, chances: Chances, draws: Draws, cohort: int, stake: float
 ) -> tuple[float, float]:
     """Add the draws to the evidence. Returns their estimated gain, and their squared edges."""
-    weights, base, lead, predicted = chances
+    weights, base, lead, predicted, scale = chances
     sums, gain, clock = bandit.evidence[cohort], 0.0, 0.0
     offset, lead_offset = (
         estimate.expected(weights, base, predicted),
@@ -116,7 +111,7 @@ def _measure(
         slope, tilt = 1.0 - base[i] / weights[i], (lead[i] - base[i]) / weights[i]
         gain += slope * error + count * offset
         squares = slope**2 * noise + 2 * slope * offset * error + count * offset**2
-        bandit.books[0].squares += max(0.0, squares)
+        bandit.books[0].squares += max(0.0, squares) * scale**2
         clock += min(count, noise * (tilt / (1.0 + stake)) ** 2)
         sums[DRAWS] += count
         sums[REWARD] += total
@@ -125,4 +120,4 @@ def _measure(
         sums[WEIGHT] += count * weight * moved
         sums[EDGE] += weight * (tilt * error + count * lead_offset)
         sums[EDGE_SQUARES] += noise * (weight * tilt) ** 2
-    return gain, clock
+    return gain * scale, clock

@@ -45,14 +45,13 @@ def limit(rounds: int) -> float:
 
 
 @kernel
-def gate(model: Model, most: float, free: bool) -> float:
-    """The gate for a total stake of at `most`, which is all staked if that is `free` of risk.
+def gate(model: Model, most: float, span: float) -> float:
+    """The mixing weight for a total exposure of at `most`, in rewards that have this `span`.
 
-    Each node's part of the gate is left in its flow.
+    A span of 0 puts nothing at risk, as in a warm start. Each node's part is left in its flow.
     """
-    if free:
+    if span == 0.0:
         return most / (1.0 + most)
-    span = model.game[0].high - model.game[0].low
     wanted, stake = total(model.cushions, span), 0.0
     for k in range(len(model.cushions)):
         own = model.cushions[k].rate * model.cushions[k].cushion / span

@@ -76,9 +76,10 @@ class Bandit(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """One decision. Each has an entry for every arm."""
+    """One decision. Each array has an entry for every arm."""
 
     weights: Floats  # those handed out
     base: Floats
     lead: Floats
     predicted: Floats  # the rewards that the ledger subtracts before it weighs
+    scale: float = 1.0  # how many spans a reward of 1 stands for, or 0 if all arms do the same

@@ -54,7 +54,7 @@ def play(
     """As `rounds.play`."""
     drawn = log.drawn
     for t in range(first, len(drawn.arms)):
-        chances = Chances(log.places[t, 0], log.places[t, 1], log.scratch[0], log.scratch[1])
+        chances = Chances(log.places[t, 0], log.places[t, 1], log.scratch[0], log.scratch[1], 1.0)
         arm, reward, predicted = drawn.arms[t], drawn.rewards[t], log.predicted[t]
         if log.contextual:
             inputs.encode(learner, contexts.numbers[t], contexts.words[t])
@@ -64,7 +64,7 @@ def play(
         else:
             thompson.aim(bandit, log.awake, log.seed + model.ledger[0].rounds, False, chances)
             _predict_means(bandit, predicted)
-            gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), False)
+            gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), bandit.terms[0].span)
         stake = stakes.total(model.cushions, bandit.terms[0].span)
         exposure = _exposure(chances, predicted, drawn.low_chance)
         gate = gate if gate * exposure <= stake else stake / exposure

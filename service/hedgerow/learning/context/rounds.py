@@ -33,7 +33,8 @@ def gate(model: Model, free: bool) -> float:
     ledger, span = model.ledger[0], model.game[0].high - model.game[0].low
     gained = ledger.advantage / span
     most = stakes.limit(ledger.rounds) * max(1.0, gained / (ledger.rounds + 1) / SMALL_GAIN)
-    return stakes.gate(model, min(most, stakes.LAST_LIMIT if gained < FAR_AHEAD else TOP), free)
+    most = min(most, stakes.LAST_LIMIT if gained < FAR_AHEAD else TOP)
+    return stakes.gate(model, most, 0.0 if free else span)
 
 
 @kernel

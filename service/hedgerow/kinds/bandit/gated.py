@@ -1,0 +1,79 @@
+"""What every kind with a `Gate` does in the same way: its floor, its closings and its audit."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, TypeVar
+
+from hedgerow.kinds.bandit import stored
+from hedgerow.kinds.bandit.gate import Gate
+from hedgerow.kinds.bandit.results import Results
+from hedgerow.kinds.bandit.settings import GateSettings
+from hedgerow.learning.bandit import stakes
+from hedgerow.learning.jit import read
+from hedgerow.sessions import audit, rules
+from hedgerow.sessions.base import Session
+from hedgerow.sessions.state import Decision
+
+S = TypeVar("S", bound=GateSettings)
+
+
+class GatedSession(Session[S]):
+    tables, bounds, booked = stored.TABLES, stored.BOUNDS, stored.BOOKED
+
+    def _grow(self, plan: rules.Plan) -> tuple[rules.Tables, float]:
+        max_loss = self.settings.max_loss
+        if self.settings.rule == "paper" or max_loss is None:
+            return super()._grow(plan)
+        return rules.cushion_tables(stakes.build(max_loss)), max_loss
+
+    def _game(self) -> dict[str, Any]:
+        low, high = self.settings.payoff_range
+        return {"simplex": True, "low": low, "high": high, "unit": 1.0}
+
+    def _own_arrays(self, plan: rules.Plan) -> rules.Tables:
+        return stored.fresh(len(plan.names))
+
+    def _dimension(self, experts: int) -> int:
+        return experts
+
+    def _assemble(self) -> None:
+        super()._assemble()
+        self.gate = Gate(self.settings, self.state, self.model)
+
+    @property
+    def floor(self) -> float:
+        return -(self.state.max_loss + self.settings.loss_per_round * self.gate.rounds)
+
+    def progress(self) -> dict[str, Any]:
+        return super().progress() | {"room": self.gate.room()}
+
+    def _settle(self, decision: Decision, found: Results, forfeit: float = 0.0) -> float:
+        """Every open decision ends here, with a result or without. A kind teaches its leader."""
+        return self.gate.settle(decision, found, forfeit)
+
+    def _close(self, decision: Decision, worst_case: bool) -> None:
+        self._lose(decision, decision.worst if worst_case else 0.0, unknown=worst_case)
+
+    def _lose(self, decision: Decision, forfeit: float, unknown: bool) -> None:
+        """Close a decision with no result. If `unknown`, it may have been acted on."""
+        if unknown:
+            self.gate.write_off(decision)
+        self._settle(decision, Results.none(decision), forfeit)
+        ledger = read(self.model.ledger)
+        self.state.history.dip(ledger.rounds, ledger.advantage)
+
+    def is_sound(self) -> bool:
+        return stored.is_sound(self.gate.bandit)
+
+    def worst_case(self, decision: Decision) -> float:
+        return self.gate.worst_case(decision) if stored.is_well_formed(decision) else inf
+
+    def audit(self, decisions: Sequence[Decision]) -> None:
+        audit.check_books(self.state, decisions)
+        stored.check_open_draws(self.gate.bandit, decisions)
+        granted = self.settings.loss_per_round > 0
+        budget = -self.floor + granted * read(self.model.ledger).rounding
+        if self.settings.reserve == "measured":  # which may have overshot, and says so
+            audit.check_budget(self.state, budget)
+        else:
+            audit.check_floor(self.state, self.game, budget)
