@@ -34,6 +34,9 @@ def decide(
     game, ledger = model.game[0], model.ledger[0]
     tree.weigh_baseline(model, awake)
     tree.propose(model, awake, points)
+    if game.paused:
+        for i in range(len(weights)):
+            model.wanted[i] = model.base[i]
     locate(game, model.base, points, places[1])
     share = _fit(model, points, weights, places, guard.allowance(ledger))
     worst = worst_case(model, places)
@@ -43,8 +46,8 @@ def decide(
         if game.turnover_fee > 0.0:
             guard.charge(model, fee)
             ledger.exit_fee = exit_fee
-            for j in range(len(model.held)):
-                model.held[j] = places[0, j] - places[1, j]
+        for j in range(len(model.held)):  # with no fee too, as one may be set later
+            model.held[j] = places[0, j] - places[1, j]
     return share, worst, fee
 
 

@@ -23,7 +23,7 @@ def leaf(expert: int) -> int:
 
 
 class Game:
-    """How decisions are paid. It follows from the settings and never changes."""
+    """How decisions are paid. It follows from the settings, and is not stored."""
 
     simplex: bool  # the position is the weights themselves, not a mix of the experts' points
     low: float  # the range of an expert's payoff
@@ -37,6 +37,7 @@ class Game:
     turnover_fee: float
     bet_cost: float
     exploration: float  # the paper's γ, for bandits
+    paused: bool  # the tree still learns, but the baseline is handed out
 
 
 class Ledger:

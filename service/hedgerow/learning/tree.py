@@ -35,13 +35,13 @@ def propose(model: Model, awake: Flags, points: Floats) -> None:
     if model.game[0].turnover_fee > 0.0:
         _measure_trades(model, points)
     if len(model.predictors) > 0:
-        _set_paper_gates(model)
-        _share_out(model)
+        set_paper_gates(model)
+        share_out(model)
     elif model.game[0].simplex:
         chain.set_gates_on_simplex(model)
     else:
         chain.set_gates_on_points(model, points)
-        _share_out(model)
+        share_out(model)
 
 
 @inner
@@ -58,7 +58,7 @@ def _measure_trades(model: Model, points: Floats) -> None:
 
 
 @inner
-def _set_paper_gates(model: Model) -> None:
+def set_paper_gates(model: Model) -> None:
     for k in range(len(model.links)):
         link, node, here = model.links[k], model.predictors[k], model.flow[k]
         if node.two_sided:
@@ -74,7 +74,7 @@ def _set_paper_gates(model: Model) -> None:
 
 
 @inner
-def _share_out(model: Model) -> None:
+def share_out(model: Model) -> None:
     links, flow = model.links, model.flow
     for v in range(len(links), len(flow)):
         flow[v].share = 0.0
@@ -112,7 +112,7 @@ def learn(model: Model, awake: Flags, points: Floats, feedback: Floats) -> None:
         _find_edges(model, feedback[0], True, 0.0)  # constants, so this copy has few branches
     else:
         _find_edges(model, feedback[0], game.loss == LINEAR, game.turnover_fee)
-    _pay_incomes(model)
+    pay_incomes(model)
 
 
 @inner
@@ -173,7 +173,7 @@ def _find_edges(model: Model, outcome: float, linear: bool, fee: float) -> None:
 
 
 @inner
-def _pay_incomes(model: Model) -> None:
+def pay_incomes(model: Model) -> None:
     """The divisions and roots have a loop of their own, which does several nodes at once."""
     clocks, shares, exposures = model.columns[0], model.columns[1], model.columns[2]
     for k in range(len(clocks)):

@@ -52,4 +52,5 @@ def check_floor(state: State, game: Game, budget: float) -> None:
     require(exit_fee <= ledger.exit_fee + slack, FIELD, "it keeps back too small a fee")
     left = ledger.advantage + ledger.released - ledger.reserved - ledger.exit_fee
     require(left >= -slack, FIELD, "it could end below the floor")
-    require(-budget <= ledger.lowest, FIELD, "its low point is wrong")
+    had_other_floors = not state.changed.keys().isdisjoint({"max_loss", "loss_per_round"})
+    require(had_other_floors or -budget <= ledger.lowest, FIELD, "its low point is wrong")

@@ -5,7 +5,8 @@ Every method checks its input before it changes anything, so a refusal leaves a 
 
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -15,8 +16,8 @@ from hedgerow.learning import guard
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.model import BASELINE, Expert, Flow, Game, Ledger, Model, Standing, leaf
 from hedgerow.learning.paper import paper_tree
-from hedgerow.sessions import audit, rules
-from hedgerow.sessions.fields import Input
+from hedgerow.sessions import audit, changes, renames, rules
+from hedgerow.sessions.fields import Input, check_new_name
 from hedgerow.sessions.history import History
 from hedgerow.sessions.messages import Messages, Tour, as_own, read_each
 from hedgerow.sessions.settings import Settings
@@ -40,12 +41,14 @@ class Session(ABC, Generic[S]):
     booked: ClassVar[frozenset[str]] = frozenset()
     steady: ClassVar[frozenset[str]] = frozenset({"links"})
     by_row: ClassVar[frozenset[str]] = frozenset()
+    varying: ClassVar[frozenset[str]] = frozenset()  # whose width changes; `is_sound` checks it
     # Arrays that a session gains all at once, if ever. `is_sound` checks their sizes.
     later: ClassVar[dict[str, np.dtype[Any]]] = {}
 
     def __init__(self, settings: S, state: State | None = None) -> None:
-        """Start a session or, given its `state`, take one up again."""
-        self.settings = settings
+        """Start a session or, given its `state`, take one up with the settings it began with."""
+        self.created = settings
+        self.settings = changes.overlaid(settings, state.changed) if state else settings
         self.state = state or self._start()
         self._assemble()
 
@@ -104,6 +107,34 @@ class Session(ABC, Generic[S]):
     def _grow(self, plan: rules.Plan) -> tuple[rules.Tables, float]:
         return rules.grow(self.settings, plan)
 
+    def position_size(self, decision: Decision) -> int:
+        """The length that an imported decision's position must have."""
+        return len(decision.names) if self.game.simplex else len(self.model.held)
+
+    def check_new(self) -> None:
+        """Refuse what only a session that is stored already may have."""
+        for name in self.state.names:
+            check_new_name("experts", name)
+
+    def _change(self, new: S) -> None:
+        """Fit the state to settings that a new session would accept, or refuse and leave it."""
+        fee, held = getattr(new, "turnover_fee", 0.0), self.model.held[self.game.cash + 1 :]
+        max_loss = new.max_loss or self.state.max_loss
+        if (max_loss, fee) != (self.state.max_loss, self.game.turnover_fee):
+            exit_fee = fee * float(np.abs(held).sum())
+            changes.move_floor(self.model, self.state.max_loss, max_loss, exit_fee)
+            self.state.max_loss = max_loss
+            self.state.tally.last_trade = 0  # undoing it might not fit the new room
+
+    def warning(self, decision: Decision, report: Any) -> str | None:
+        """What the caller should know about a report that has just been recorded."""
+        return None
+
+    def correct(self, number: int, report: Input) -> float:
+        """Replace the report of the decision with this number. Returns its gain."""
+        fix = f"a {self.settings.kind} session's reports are final; only a portfolio corrects them"
+        raise InvalidError("decision_id", fix, code="not_correctable")
+
     def is_sound(self) -> bool:
         """Whether the kind's own arrays, as imported, hold values that it could have made."""
         return True
@@ -156,6 +187,12 @@ class Session(ABC, Generic[S]):
             "room": guard.room(ledger),
             "open_decisions": ledger.open,
         }
+
+    @property
+    def keeps_regret_bounds(self) -> bool:
+        """The paper's bounds are for a tree that is followed, on the terms that it began with."""
+        changed = self.state.changed.keys() & {"max_loss", "turnover_fee", "paused"}
+        return not (changed or self.settings.paused)
 
     def regret_bounds(self) -> dict[str, float]:
         """Under `paper`, the most that regret to each expert can reach within the horizon."""
@@ -219,7 +256,7 @@ class Session(ABC, Generic[S]):
     def _assemble(self) -> None:
         """Put the stored tables and fresh working space together as the model."""
         arrays, count = self.state.arrays, len(self.state.names)
-        game = table(Game, 1, **{"cash": -1} | self._game())
+        game = table(Game, 1, **{"cash": -1, "paused": self.settings.paused} | self._game())
         self.game = read(game)
         stored: list[Any] = [arrays[name] for name in STORED_TABLES]
         self.model = Model._make(
@@ -236,6 +273,41 @@ class Session(ABC, Generic[S]):
     def edited_rows(self, name: str) -> Iterable[int]:
         """The rows of a `by_row` array that may have changed since this was last asked."""
         return range(len(self.state.arrays[name]))
+
+    # Changing.
+
+    def change(self, fields: Mapping[str, Any]) -> bool:
+        """Change some settings, and keep what was learned. False if they were so already."""
+        changes.check_names(self.settings, fields)
+        asked = changes.overlaid(self.settings, fields)
+        differing = changes.differences(self.settings, asked)[1]
+        if not differing:
+            return False
+        if asked.z is not None and differing.keys() & {"max_loss", "turnover_fee"}:
+            # From here on the floor no longer follows from z.
+            asked = changes.overlaid(
+                asked, {"z": None, "max_loss": self.state.max_loss} | differing
+            )
+        type(self)(asked)  # for its checks
+        before, after = changes.differences(self.settings, asked)
+        self._change(asked)
+        self._adopt(asked, after)
+        self.state.history.note(self.progress()["rounds"], "settings", before, after)
+        return True
+
+    def _adopt(self, settings: S, changed: dict[str, Any]) -> None:
+        self.settings, self.state.changed = settings, self.state.changed | changed
+        self._assemble()
+
+    def current(self, decision: Decision) -> Decision:
+        """A decision with its experts' names as of now."""
+        if not self._renamed_since(decision.number):
+            return decision
+        now = renames.since(self.state.renames, decision.number, decision.names)
+        return replace(decision, names=list(now.values()))
+
+    def _renamed_since(self, number: int) -> bool:
+        return bool(self.state.renames) and self.state.renames[-1][0] >= number
 
     # A decision's life.
 
@@ -260,6 +332,9 @@ class Session(ABC, Generic[S]):
     def report(self, decision: Decision, report: Input) -> float:
         """Learn from an open decision and settle it. Returns its gain, net of its fee."""
         report = as_own(report, self.messages.report, self.settings.kind)
+        if self._renamed_since(decision.number):
+            names = renames.since(self.state.renames, decision.number, decision.names)
+            decision, report = self.current(decision), renames.in_report(report, names)
         gain, now = self._report(decision, report), self.progress()
         weights = self._now(decision, decision.weights)
         self.state.history.add(now["rounds"], now["advantage"], weights)
@@ -271,14 +346,14 @@ class Session(ABC, Generic[S]):
 
     def cancel(self, decision: Decision) -> None:
         """Forget a decision that was never acted on."""
-        self._close(decision, worst_case=False)
+        self._close(self.current(decision), worst_case=False)
 
     def expire(self, decision: Decision) -> None:
         self.state.tally.expired += 1
         if self.settings.on_expiry == "default":
             self.report(decision, self._default_report(decision))
         else:
-            self._close(decision, worst_case=self.settings.on_expiry == "worst_case")
+            self._close(self.current(decision), worst_case=self.settings.on_expiry == "worst_case")
 
     def _close(self, decision: Decision, worst_case: bool) -> None:
         guard.close(self.model, decision.worst, -decision.worst if worst_case else 0.0)

@@ -88,6 +88,13 @@ def let_threads_run(item: T) -> T:
     return item
 
 
+def check_new_name(field: str, name: str) -> None:
+    """`Name` itself must go on taking C1 controls, as stored sessions may have them."""
+    if any("\x80" <= letter <= "\x9f" for letter in name):
+        fix = "must hold no control characters; was UTF-8 text read as Latin-1?"
+        raise InvalidError(field, fix)
+
+
 def unknown_expert(field: str, name: str, known: Iterable[str]) -> InvalidError:
     names = {expert.casefold(): expert for expert in known}
     close = [names[match] for match in get_close_matches(name[:128].casefold(), names, n=1)]

@@ -1,6 +1,6 @@
 """A session's past in a fixed number of points, thinned so that its low points survive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,7 @@ class History:
     latest: float = 0.0  # when the advantage was last booked
     clock: float = 0.0  # the time of the operation in hand, which a server sets. Not stored
     changed: bool = False  # whether the arrays need storing
+    events: list[dict[str, Any]] = field(default_factory=list)  # the latest changes
 
     @classmethod
     def empty(cls, experts: int) -> "History":
@@ -42,6 +43,13 @@ class History:
     def date(self) -> None:
         """Note that the advantage was booked now. Servers' clocks differ, but time goes one way."""
         self.latest = max(self.latest, self.clock)
+
+    def note(self, round_: int, type_: str, before: dict[str, Any], after: dict[str, Any]) -> None:
+        """Record a change of `settings`, a `rename`, or a `correction` of a report."""
+        self.date()
+        event = {"type": type_, "round": round_, "time": self.latest or None}
+        self.events = [*self.events[1 - CAPACITY :], event | {"before": before, "after": after}]
+        self.changed = True
 
     def dip(self, round_: int, advantage: float) -> None:
         self.date()
@@ -109,6 +117,7 @@ class History:
             "weight_rounds": self.stretches[:, END].astype(int).tolist(),
             "weight_times": [time or None for time in self.times[:, 1].tolist()],
             "weights": dict(zip(names, weights, strict=True)),
+            "changes": self.events,
         }
 
 

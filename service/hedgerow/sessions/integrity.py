@@ -10,8 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from hedgerow.errors import InvalidError
 from hedgerow.learning.cushion import MAX_RATE
 from hedgerow.learning.model import leaf
+from hedgerow.sessions import changes
 from hedgerow.sessions.audit import SLACK, require
 from hedgerow.sessions.base import AnySession, Bounds
 from hedgerow.sessions.history import CAPACITY
@@ -42,16 +44,33 @@ _RANGES: Bounds = {
 
 def restore(fresh: AnySession, state: State, decisions: Sequence[Decision]) -> AnySession:
     """Take up `state`, if a session that started as `fresh` could have reached it."""
+    created, fresh = fresh.settings, _as_changed(fresh, state)
     _check_shapes(fresh, state)
     _check_tree(fresh.state, state, fresh.needs_baseline)
     same = math.isclose(state.max_loss, fresh.state.max_loss, rel_tol=1e-12)
     require(same, "state.max_loss", "it is not the settings' max_loss")
-    session = type(fresh)(fresh.settings, state)
+    session = type(fresh)(created, state)
     require(session.is_sound(), "state.arrays", "the kind's own state is out of bounds")
+    decisions = [session.current(decision) for decision in decisions]
     for k, decision in enumerate(decisions):
         _check_decision(session, decision, f"open_decisions.{k}")
     session.audit(decisions)
     return session
+
+
+def _as_changed(fresh: AnySession, state: State) -> AnySession:
+    """A new session with the settings as they have been changed since."""
+    if not state.changed:
+        return fresh
+    field, allowed = "state.changed", {*changes.CHANGEABLE, "z", "experts", "baseline", "tree"}
+    require(state.changed.keys() <= allowed, field, "a live session cannot change these")
+    try:
+        settings = changes.overlaid(fresh.settings, state.changed)
+        counts = {len(getattr(one, "experts", ())) for one in (settings, fresh.settings)}
+        require(len(counts) == 1, "experts", "only their names can change")
+        return type(fresh)(settings)
+    except InvalidError as error:
+        raise error.within(field) from None
 
 
 def _check_names(session: AnySession, names: list[str], field: str) -> None:
@@ -73,7 +92,7 @@ def _check_shapes(fresh: AnySession, state: State) -> None:
         else:
             rows = len(like) + (added if name in getattr(fresh, "rows", ()) else 0)
         # The width of a large array follows from what it has learned, which `is_sound` checks.
-        width = array.shape[1:] if name in fresh.by_row else like.shape[1:]
+        width = array.shape[1:] if name in fresh.by_row | fresh.varying else like.shape[1:]
         require(array.shape == (rows, *width), field, "it has the wrong size")
         for column, (low, high) in (_RANGES | fresh.bounds).get(name, {}).items():
             inside = (array[column] >= low) & (array[column] <= high)
@@ -112,7 +131,7 @@ def _check_tree(fresh: State, state: State, needs_baseline: bool) -> None:
 def _check_decision(session: AnySession, decision: Decision, field: str) -> None:
     _check_names(session, decision.names, f"{field}.names")
     count, simplex = len(decision.names), session.game.simplex
-    size = count if simplex else len(session.model.held)
+    size = session.position_size(decision)
     is_latest = decision.number == session.state.tally.last_trade
     require(
         decision.awake.shape == decision.weights.shape == (count,)

@@ -12,15 +12,16 @@ from hedgerow.errors import ConflictError, InvalidError
 from hedgerow.learning import cushion_tree
 from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.learning.paper import paper_tree
-from hedgerow.sessions import ranges, rules
+from hedgerow.sessions import changes, ranges, renames, rules
 from hedgerow.sessions.base import Session
-from hedgerow.sessions.fields import unknown_expert
+from hedgerow.sessions.fields import check_new_name, unknown_expert
 from hedgerow.sessions.settings import Range, RosterSettings
 from hedgerow.sessions.state import Decision
 
 S = TypeVar("S", bound=RosterSettings)
 
 CASH, UNIFORM = "cash", "uniform"
+KEPT_RENAMES = 100  # or one for each expert. To an older decision, such an expert has retired
 MIX_TOLERANCE = 0.02  # how far from 1 a mix of rounded weights may sum
 
 
@@ -149,6 +150,7 @@ class RosterSession(Session[S]):
             raise InvalidError("name", "'cash' is part of this session's baseline")
         if name in self._places:
             return
+        check_new_name("name", name)
         model, count = self.model, len(self._places)
         if len(model.predictors):
             self._replant("predictors", *paper_tree.add(model.links, model.predictors, count))
@@ -175,6 +177,28 @@ class RosterSession(Session[S]):
         if len(self.experts) == 1:
             raise ConflictError("a session needs an expert", field="name", code="last_expert")
         self._let_go(place)
+
+    def rename(self, old: str, new: str) -> bool:
+        """Nothing changes but the name. False if that has been done already."""
+        done = [old, new] in (one[1:] for one in self.state.renames) and old not in self._places
+        if (done or old == new) and new in self.experts:
+            return False
+        if old not in self.experts:
+            raise unknown_expert("name", old, self.experts)
+        check_new_name("name", new)
+        if new in (CASH, UNIFORM, "baseline"):
+            raise InvalidError("name", f"{new!r} has a meaning in settings; choose another name")
+        if new in self._places:
+            fix = f"the session still has an expert {new!r}; retire it, or choose another name"
+            raise ConflictError(fix, field="name", code="name_taken")
+        state, rename = self.state, renames.Rename(self.state.tally.decisions, old, new)
+        settings = changes.overlaid(self.settings, renames.in_settings(self.settings, rename))
+        type(self)(settings)  # for its checks
+        state.names = [rename(name) for name in state.names]
+        state.renames = [*state.renames[-max(KEPT_RENAMES, len(state.names)) :], list(rename)]
+        self._adopt(settings, changes.differences(self.settings, settings)[1])
+        state.history.note(self.progress()["rounds"], "rename", {"name": old}, {"name": new})
+        return True
 
     def _let_go(self, place: int) -> None:
         """Drop an expert's row. A kind that holds it has a position to close first."""

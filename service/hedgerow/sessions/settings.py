@@ -19,7 +19,7 @@ from hedgerow.sessions.fields import (
     Positive,
 )
 
-LONGEST_WAIT = 1e10
+LONGEST_WAIT = 10**10
 
 Z = Annotated[float, Field(strict=True, ge=1e-300, le=MAX_Z)]
 Window = Annotated[float, Field(strict=True, ge=2, le=1e12)]
@@ -32,10 +32,14 @@ Expiry = Literal["worst_case", "default", "void"]
 class TreeNode(Input):
     """A COMBINE node. An input is another node, an expert's name, or `baseline`."""
 
-    left: Annotated[Annotated[Name, TEXT] | Annotated["TreeNode", OBJECT], TEXT_OR_OBJECT]
-    right: Annotated[Annotated[Name, TEXT] | Annotated["TreeNode", OBJECT], TEXT_OR_OBJECT]
-    window: Window | None = None
-    z: Z | None = None
+    left: Annotated[Annotated[Name, TEXT] | Annotated["TreeNode", OBJECT], TEXT_OR_OBJECT] = Field(
+        description="The input that the node loses almost nothing against."
+    )
+    right: Annotated[Annotated[Name, TEXT] | Annotated["TreeNode", OBJECT], TEXT_OR_OBJECT] = Field(
+        description="The input that it moves to while that one does better."
+    )
+    window: Window | None = Field(default=None, description="This node's own n.")
+    z: Z | None = Field(default=None, description="This node's own Z.")
 
 
 class PaperSettings(Input):
@@ -77,7 +81,10 @@ class Settings(PaperSettings):
         default=None, description="Made up if absent. Send one to make retries safe."
     )
     kind: str
-    rule: Literal["cushion", "paper"] = "cushion"
+    rule: Literal["cushion", "paper"] = Field(
+        default="cushion",
+        description="How it learns: Hedgerow's own rule, or the paper's as printed.",
+    )
     max_loss: Positive | None = Field(
         default=None, description="How far behind the baseline the session may ever fall."
     )
@@ -88,10 +95,19 @@ class Settings(PaperSettings):
     default_payoff: Number | None = Field(
         default=None, description="The payoff, outcome or reward that `on_expiry: default` reports."
     )
+    receipt_seconds: Annotated[int, Field(strict=True, ge=1, le=LONGEST_WAIT)] | None = Field(
+        default=None,
+        description="How long a settled id is remembered. The server's default is a day.",
+    )
+    paused: Flag = Field(
+        default=False, description="Decisions are the baseline's, and reports still count."
+    )
 
 
 class RosterSettings(Settings):
-    experts: Annotated[list[Name], Field(min_length=1, fail_fast=True)]
+    experts: Annotated[list[Name], Field(min_length=1, fail_fast=True)] = Field(
+        description="The names of the experts, arms or assets that it starts with."
+    )
     baseline: NameOrMix = Field(
         default="uniform", description="An expert, a mix of experts, `uniform` or `cash`."
     )

@@ -29,6 +29,8 @@ class State:
     tally: Tally
     history: History
     texts: dict[str, list[str]] = field(default_factory=dict)  # the kind's own lists of names
+    changed: dict[str, Any] = field(default_factory=dict)  # settings, since it was created
+    renames: list[list[Any]] = field(default_factory=list)  # each as a `Rename`, oldest first
 
 
 @dataclass(slots=True)

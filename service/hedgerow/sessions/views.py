@@ -25,6 +25,7 @@ def summary(session: AnySession) -> dict[str, Any]:
         "rule": settings.rule,
         "max_loss": max_loss,
         "floor": session.floor,
+        "paused": settings.paused,
         "last_activity": session.state.history.latest or None,
         **session.progress(),
     }
@@ -52,7 +53,7 @@ def status(session: AnySession) -> dict[str, Any]:
     if getattr(session.settings, "clip", False):
         fields["clipped"] = state.tally.clipped
         fields["unclipped_advantage"] = ledger.advantage + state.tally.clipped_away
-    if len(model.predictors):
+    if len(model.predictors) and session.keeps_regret_bounds:
         fields["regret_bounds"] = session.regret_bounds()
     return fields | {"settings": session.settings.model_dump(mode="json", exclude_none=True)}
 
