@@ -48,14 +48,15 @@ def pack_session(
     fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
     if learned or whole:
         steady = session.steady
-        fields["tree"] = seal(_arrays(session, steady), state.names, state.max_loss, state.texts)
+        named = state.names, state.max_loss, state.texts, state.changed, state.renames
+        fields["tree"] = seal(_arrays(session, steady), *named)
         fields["learned"] = seal(_arrays(session, state.arrays.keys() - booked - steady))
     if history.changed or whole:
         parts = history.stretches, history.weights, history.times
-        fields["history"] = seal(*(part.tobytes() for part in parts), history.began)
+        fields["history"] = seal(*(one.tobytes() for one in parts), history.began, history.events)
     if whole:
         fields["format"] = STAMP
-        fields["settings"] = seal(session.settings.model_dump(mode="json"))
+        fields["settings"] = seal(session.created.model_dump(mode="json"))
     return fields
 
 
@@ -117,8 +118,8 @@ def _layouts(kind: str) -> older.Layouts:
 def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[State, Register]:
     (learned,) = unseal(fields["learned"])
     booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
-    steady, names, max_loss, texts = unseal(fields["tree"])
-    stretches, weights, times, began = unseal(fields["history"])
+    steady, names, max_loss, *since = unseal(fields["tree"])
+    stretches, weights, times, began, *events = unseal(fields["history"])
     arrays = {}
     for name, (code, shape, data) in (booked | steady | learned).items():
         dtype = code or layouts[name]
@@ -133,8 +134,9 @@ def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[
         low_time,
         began,
         latest,
+        events=events[0] if events else [],  # format 2 had none
     )
-    return State(names, max_loss, arrays, Tally(*tally), history, texts), Register(*counts)
+    return State(names, max_loss, arrays, Tally(*tally), history, *since), Register(*counts)
 
 
 def _rows(fields: Mapping[str, bytes], name: str, dtype: Any, shape: list[int]) -> NDArray[Any]:

@@ -46,11 +46,11 @@ def load(head: Snapshot, pieces: Pieces, fresh: AnySession, limits: Limits) -> L
     """`fresh` is a new session with the snapshot's settings."""
     state, pile = _load_state(head, fresh), Pile()
     rosters = _Rosters(pile, state.names)
-    number = 0
+    number, wait_changed = 0, "wait" in state.changed
     for k, saved in enumerate(_saved_decisions(head, pieces)):
         field = f"open_decisions.{k}"
         limits.check("max_open_decisions", k + 1, "open_decisions")
-        if (saved.deadline is None) != (fresh.settings.wait is None):
+        if (saved.deadline is None) != (fresh.settings.wait is None) and not wait_changed:
             raise invalid("open_decisions", "they have deadlines exactly if the session has a wait")
         if head.format > 1 and saved.number < number:
             raise invalid(field, "decisions share names, so they must stay in order of number")
@@ -116,7 +116,8 @@ def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:
         tables[name] = read(one, types.get(name, np.dtype(float)), f"state.arrays.{name[:128]}")
     saved.arrays.clear()  # they are several times as large in this form
     tally, history = Tally(**dict(saved.tally)), _load_history(saved, snapshot.times)
-    state = State(saved.names, saved.max_loss, tables, tally, history, saved.texts)
+    since = saved.texts, saved.changed, [list(one) for one in saved.renames]
+    state = State(saved.names, saved.max_loss, tables, tally, history, *since)
     if version < FORMAT:
         with _upgrading("state", version):
             older.upgrade(fresh.settings, state, version)
@@ -137,6 +138,7 @@ def _load_history(saved: SavedState, times: SavedTimes | None) -> History:
         stretches = arrays.array(saved.history.stretches, float, "state.history")
         history = History.undated(stretches, weights, None)
     history.low = saved.history.low
+    history.events = [event.model_dump() for event in saved.history.events]
     if times is not None:
         history.times = np.array(times.stretches, float).reshape(-1, 2)
         history.began, history.low_time, history.latest = times.began, times.low, times.latest

@@ -1,11 +1,12 @@
 """What a snapshot holds, in any format so far."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field
+from pydantic import Field, JsonValue
 
 from hedgerow.kinds import AnySettings
 from hedgerow.sessions.fields import Flag, Id, Input, Name, Number
+from hedgerow.sessions.history import CAPACITY
 
 FORMAT = 3
 LARGEST = 1e150
@@ -32,10 +33,19 @@ class SavedTally(Input):
     last_trade: Count
 
 
+class SavedEvent(Input):
+    type: Literal["settings", "rename", "correction"]
+    round: Count
+    time: Size | None
+    before: Map[JsonValue]
+    after: Map[JsonValue]
+
+
 class SavedHistory(Input):
     stretches: Many[Many[Real]]
     weights: Many[Many[Share]]
     low: tuple[Count, Real] | None
+    events: Annotated[Many[SavedEvent], Field(max_length=CAPACITY)] = Field(default_factory=list)
 
 
 class SavedState(Input):
@@ -48,6 +58,10 @@ class SavedState(Input):
     )
     history: SavedHistory
     texts: Map[Many[str]] = Field(default_factory=dict)
+    changed: Map[JsonValue] = Field(
+        default_factory=dict, description="The settings that have changed since it was created."
+    )
+    renames: Many[tuple[Count, Name, Name]] = Field(default_factory=list)
 
 
 class SavedTimes(Input):

@@ -12,13 +12,13 @@ from hedgerow.kinds import AnySession
 from hedgerow.sessions.state import Decision
 from hedgerow.store.formats.responses import expand
 from hedgerow.store.records import Open
-from hedgerow.store.snapshots.schema import FORMAT
+from hedgerow.store.snapshots.schema import FORMAT, SavedHistory
 from hedgerow.store.snapshots.spool import Pile
 
 
 def dump(session: AnySession, pile: Pile) -> Iterator[bytes]:
     state, history = session.state, session.state.history
-    settings = session.settings.model_dump(mode="json")
+    settings = session.created.model_dump(mode="json")
     yield b'{"format":%d,"settings":%b,"state":{"arrays":{' % (FORMAT, orjson.dumps(settings))
     for k, (name, array) in enumerate(sorted(state.arrays.items())):
         yield b"," * (k > 0) + orjson.dumps(name) + b":"
@@ -27,8 +27,10 @@ def dump(session: AnySession, pile: Pile) -> Iterator[bytes]:
         "names": state.names,
         "max_loss": state.max_loss,
         "tally": asdict(state.tally),
-        "history": {"stretches": history.stretches, "weights": history.weights, "low": history.low},
+        "history": {name: getattr(history, name) for name in SavedHistory.model_fields},
         "texts": state.texts,
+        "changed": state.changed,
+        "renames": state.renames,
     }
     times = {
         "began": history.began,
