@@ -13,6 +13,7 @@ PARTS = (
     "portfolios",
     "bandits",
     "traffic",
+    "tides",
     "context",
     "logs",
     "pages",

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hedgerow.kinds import open_session, parse_settings
 from hedgerow.kinds.bandit import BanditSession
 from hedgerow.learning.bandit import deciding, reserve, settling, stakes, thompson
-from hedgerow.learning.bandit.state import RIPE, Bandit, Chances
+from hedgerow.learning.bandit.state import RIPE, Bandit, Chances, Draws
 from hedgerow.learning.jit import Floats
 from hedgerow.learning.model import Model
 
@@ -91,11 +91,11 @@ def _hedgerow(
             j = late % ring
             chances = Chances(plans[j, 0], plans[j, 1], plans[j, 2], plans[j, 3], 1.0)
             ticket = deciding.Ticket(worsts[j], 1, late + 1, drawn[j])
-            draws = settling.Draws(seen[j, 0], seen[j, 1], awake, rows)
+            draws = Draws(seen[j, 0], seen[j, 1], awake, rows)
             settling.settle(model, bandit, chances, ticket, draws, 0.0)
             late = next_due[j]
         books = bandit.books[0]
-        unsettled = books.open_moved * reserve.rate_at_most(bandit.evidence[RIPE])
+        unsettled = books.open_moved * reserve.rate_at_most(bandit.evidence[RIPE], 1.0)
         trace[page] = gain, books.estimate, books.squares, books.reach, unsettled
     return trace
 

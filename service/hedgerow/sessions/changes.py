@@ -73,6 +73,20 @@ def move_floor(model: Model, old: float, new: float, exit_fee: float) -> None:
     _set(model, cushions=math.fsum(column(model.cushions, "cushion")))
 
 
+def move_gated_floor(model: Model, old: float, new: float) -> None:
+    """The same for a ledger whose cushions are only shares of its equity. It never refuses."""
+    ledger, unpaid = read(model.ledger), column(model.cushions, "unpaid")
+    change, promised = new - old, math.fsum(unpaid)
+    from_unpaid = min(promised, max(0.0, -change))
+    unpaid *= 1 - from_unpaid / promised if promised else 0.0
+    rounding = max(ledger.rounding - guard.MARGIN * old, 0.0) + guard.MARGIN * new
+    _set(model, released=ledger.released + change + from_unpaid, rounding=rounding)
+    cushions, equity = column(model.cushions, "cushion"), max(0.0, guard.equity(read(model.ledger)))
+    if len(cushions):
+        cushions[:] = equity * (cushions / cushions.sum() if cushions.any() else 1 / len(cushions))
+        _set(model, cushions=equity)
+
+
 def _grant(model: Model, budget: float, at_once: float) -> None:
     """Half goes to the leader's nodes now, and half to the others over time.
 

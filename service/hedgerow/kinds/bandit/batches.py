@@ -10,8 +10,7 @@ from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit import results
 from hedgerow.kinds.bandit.messages import BanditRound
 from hedgerow.learning.bandit import rounds as plain
-from hedgerow.learning.bandit import settling
-from hedgerow.learning.bandit.state import RIPE
+from hedgerow.learning.bandit.arms import learn_log
 from hedgerow.learning.context import arrays, leader, logged
 from hedgerow.learning.context import rounds as contextual
 from hedgerow.learning.context.rounds import Contexts
@@ -110,9 +109,8 @@ def _learn_from_log(
     rewards = results.scaled(session.settings, raw)
     if places is not None:
         own.name_features(places)
-    for arm in np.unique(arms).tolist():  # so that the order of a log is not taken for a change
-        paid = rewards[arms == arm]
-        settling.record(session.gate.bandit, RIPE, arm, float(len(paid)), paid.sum(), paid @ paid)
+    sums = (np.bincount(arms, rewards**power, len(session.prior)) for power in range(3))
+    learn_log(session.gate.bandit, *sums)
     if places is not None:
         contexts = own.rows([one.context for one in rounds])
         for t, (arm, base, reward) in enumerate(zip(arms, bases, rewards, strict=True)):

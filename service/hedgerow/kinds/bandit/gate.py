@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from hedgerow.kinds.bandit import status, stored
+from hedgerow.kinds.bandit import stored
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.settings import GateSettings
-from hedgerow.learning import guard
-from hedgerow.learning.bandit import deciding, estimate, settling, stakes
-from hedgerow.learning.bandit.state import Bandit, Chances, Terms
+from hedgerow.learning.bandit import assurance, deciding, estimate, settling, stakes
+from hedgerow.learning.bandit.state import WORK_ROWS, Bandit, Chances, Draws, Terms
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.model import Model
 from hedgerow.sessions import draws
@@ -30,11 +29,8 @@ class Gate:
 
     def __init__(self, settings: GateSettings, state: State, model: Model) -> None:
         self.settings, self.state, self.model = settings, state, model
-        (low, high), silence, arms = (
-            settings.payoff_range,
-            settings.default_payoff,
-            len(state.names),
-        )
+        (low, high), silence = settings.payoff_range, settings.default_payoff
+        arms = len(state.names)
         self.span = high - low
         terms = table(
             Terms,
@@ -42,10 +38,11 @@ class Gate:
             span=self.span,
             silence=0.0 if silence is None else min(max((silence - low) / self.span, 0), 1),
             measured=settings.reserve == "measured",
+            max_loss=state.max_loss,
             loss_per_round=settings.loss_per_round,
         )
         arrays: list[Any] = [state.arrays[name] for name in Bandit._fields[1:-1]]
-        self.bandit = Bandit._make([terms, *arrays, np.zeros((2, arms))])
+        self.bandit = Bandit._make([terms, *arrays, np.zeros((WORK_ROWS, arms))])
         self.least = np.zeros(arms)  # the chance that each arm keeps, if the baseline gives it that
         self._everyone, self._no_points = np.ones(arms, bool), np.zeros((arms, 0))
 
@@ -57,6 +54,12 @@ class Gate:
     @property
     def rounds(self) -> int:
         return int(column(self.model.ledger, "rounds")[0])
+
+    @property
+    def granted(self) -> float:
+        """What `loss_per_round` has added to `max_loss` so far."""
+        regranted = float(column(self.bandit.books, "regranted")[0])
+        return self.settings.loss_per_round * self.rounds + regranted
 
     # Deciding.
 
@@ -107,7 +110,7 @@ class Gate:
 
     def settle(self, decision: Decision, found: Results, forfeit: float = 0.0) -> float:
         """Close an open decision, and return what it records: its draws' gain less a `forfeit`."""
-        drawn = settling.Draws(found.counts, found.totals, decision.awake, self.rows_now(decision))
+        drawn = Draws(found.counts, found.totals, decision.awake, self.rows_now(decision))
         chances, ticket = stored.chances_of(decision), _ticket(decision)
         return settling.settle(self.model, self.bandit, chances, ticket, drawn, forfeit)
 
@@ -133,24 +136,9 @@ class Gate:
         chances = stored.chances_of(decision)
         return estimate.extremes(chances)[0] * self.span * chances.scale * stored.size_of(decision)
 
-    # What people see.
-
     def room(self) -> float:
-        ledger = read(self.model.ledger)
-        if self.settings.reserve != "measured":
-            return guard.room(ledger)
-        return max(0.0, guard.equity(ledger) - float(column(self.bandit.books, "set_aside")[0]))
-
-    def lifts(self) -> list[dict[str, float | None]]:
-        """For each arm, the fields of `messages.Lift`."""
-        return [dict.fromkeys(("lift", "lift_low", "lift_high")) for _ in self.least]
-
-    def advantage_interval(self) -> list[float]:
-        return status.advantage_interval(self.model, self.bandit)
-
-    def advice(self, held: bool) -> str | None:
-        """`held` is whether the guard would shrink a decision made now."""
-        return status.advice(self.settings, self.model, self.bandit, held)
+        """Below 0 if the open decisions could pass the floor."""
+        return assurance.room(self.model, self.bandit)
 
 
 def _ticket(decision: Decision) -> deciding.Ticket:

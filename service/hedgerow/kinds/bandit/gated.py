@@ -1,16 +1,18 @@
 """What every kind with a `Gate` does in the same way: its floor, its closings and its audit."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from math import inf
 from typing import Any, TypeVar
 
+from hedgerow.errors import ConflictError
 from hedgerow.kinds.bandit import stored
 from hedgerow.kinds.bandit.gate import Gate
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.settings import GateSettings
 from hedgerow.learning.bandit import stakes
-from hedgerow.learning.jit import read
-from hedgerow.sessions import audit, rules
+from hedgerow.learning.jit import column, read
+from hedgerow.sessions import audit, changes, rules
 from hedgerow.sessions.base import Session
 from hedgerow.sessions.state import Decision
 
@@ -31,7 +33,7 @@ class GatedSession(Session[S]):
         return {"simplex": True, "low": low, "high": high, "unit": 1.0}
 
     def _own_arrays(self, plan: rules.Plan) -> rules.Tables:
-        return stored.fresh(len(plan.names))
+        return stored.fresh(len(plan.names), self.settings)
 
     def _dimension(self, experts: int) -> int:
         return experts
@@ -42,10 +44,34 @@ class GatedSession(Session[S]):
 
     @property
     def floor(self) -> float:
-        return -(self.state.max_loss + self.settings.loss_per_round * self.gate.rounds)
+        return -(self.state.max_loss + self.gate.granted)
 
     def progress(self) -> dict[str, Any]:
-        return super().progress() | {"room": self.gate.room()}
+        return super().progress() | {"room": max(0.0, self.gate.room())}
+
+    def _change(self, new: S) -> None:
+        """A change that tightens the promise is tried on a copy, as it must cover what is open."""
+        old, trial = self.settings, type(self)(self.created, deepcopy(self.state))
+        is_tighter = (new.max_loss or inf) < self.state.max_loss
+        is_stricter = (old.reserve, new.reserve) == ("measured", "worst_case")
+        trial._move_to(new)
+        trial._adopt(new, {})
+        if (is_tighter or is_stricter) and (lacking := -trial.gate.room()) > 0:
+            raise ConflictError(
+                "the floor could not hold for what has been lost and what is open; report the "
+                f"open decisions, or set max_loss to {trial.state.max_loss + 2 * lacking:.6g}",
+                field="max_loss" if is_tighter else "reserve",
+                code="limit_passed",
+            )
+        self._move_to(new)
+
+    def _move_to(self, new: S) -> None:
+        books, state = self.gate.bandit.books, self.state
+        granted = (self.settings.loss_per_round - new.loss_per_round) * self.gate.rounds
+        if new.max_loss is not None and new.max_loss != state.max_loss:
+            changes.move_gated_floor(self.model, state.max_loss, new.max_loss)
+            state.max_loss = new.max_loss
+        column(books, "regranted")[0] += granted
 
     def _settle(self, decision: Decision, found: Results, forfeit: float = 0.0) -> float:
         """Every open decision ends here, with a result or without. A kind teaches its leader."""
@@ -71,9 +97,11 @@ class GatedSession(Session[S]):
     def audit(self, decisions: Sequence[Decision]) -> None:
         audit.check_books(self.state, decisions)
         stored.check_open_draws(self.gate.bandit, decisions)
-        granted = self.settings.loss_per_round > 0
+        granted = self.floor < -self.state.max_loss
         budget = -self.floor + granted * read(self.model.ledger).rounding
-        if self.settings.reserve == "measured":  # which may have overshot, and says so
+        stored.check_ladder(self.gate.bandit, self.created, decisions)
+        # Under `measured` it may have overshot, and says so.
+        if "measured" in (self.settings.reserve, self.created.reserve):
             audit.check_budget(self.state, budget)
         else:
             audit.check_floor(self.state, self.game, budget)

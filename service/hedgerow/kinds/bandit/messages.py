@@ -10,6 +10,7 @@ from hedgerow.sessions.messages import Available, ByName
 from hedgerow.sessions.responses import ClippingStatus, Proposal, Response, Weights
 
 MOST_DRAWS = 10**9
+LIFT_SINCE = "The round from which lifts count: 0, or when the arms last changed how they compare."
 
 
 class _Arms(Input):
@@ -75,15 +76,24 @@ class Lift(Response):
     lift_high: float | None = Field(default=None, description="The upper end.")
 
 
-class ArmRecord(Response):
+class ArmRecord(Lift):
     count: int = Field(description="Its draws, with open ones while only clicks have come.")
-    mean: float | None = Field(description="Its mean reward. Null before its first draw.")
+    mean: float | None = Field(
+        description="Its all-time mean reward, or null before its first draw. "
+        "Arms were shown at different times, so compare them by `lift`."
+    )
     low: float = Field(description="The lower end of a 95% interval on the mean.")
     high: float = Field(description="The upper end.")
 
 
 class BanditStatus(ClippingStatus):
     arms: dict[str, ArmRecord] | None = Field(default=None, description="Each arm's record.")
+    winner: str | None = Field(
+        default=None,
+        description="The best of the arms that are surely better than the baseline, or null. With "
+        "no arm better, it is ever named in at most 5% of sessions.",
+    )
+    lift_since: int | None = Field(default=None, description=LIFT_SINCE)
     features: dict[str, dict[str, float]] | None = Field(
         default=None,
         description="Once it has had a `context`: for each arm, the features that "

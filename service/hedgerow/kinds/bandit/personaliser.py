@@ -14,8 +14,8 @@ from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit.gate import Gate
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.settings import CUSHION_ONLY
-from hedgerow.learning.bandit import reserve
-from hedgerow.learning.bandit.state import Chances
+from hedgerow.learning.bandit import tides
+from hedgerow.learning.bandit.state import CURRENT, Chances
 from hedgerow.learning.context import arrays, effects, inputs, leader, rounds, soundness
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.context.slots import LEAD
@@ -68,10 +68,13 @@ class Personaliser:
         self._keep(arrays.start(len(base)))
         column(bandit.terms, "contextual")[0] = True
         self.suppose_unknown()
-        for arm in np.flatnonzero(column(bandit.arms, "recent_count")).tolist():
+        for arm in np.flatnonzero(column(bandit.arms, "count")).tolist():
             record = read(bandit.arms, arm)
-            mean = record.recent_total / record.recent_count
-            leader.learn(self.learner, arm, base[arm], mean, record.recent_count)
+            mean = record.expected if record.is_known else record.total / record.count
+            since_change = bandit.records[arm, 2 * CURRENT] / mean if mean else record.count
+            count = min(record.count, since_change + record.block_count)
+            if count > 0:
+                leader.learn(self.learner, arm, base[arm], mean, count)
 
     # Contexts.
 
@@ -111,7 +114,7 @@ class Personaliser:
     def see(self, contexts: Contexts, row: int = 0) -> None:
         self._grow()
         if inputs.encode(self.learner, contexts.numbers[row], contexts.words[row]):
-            reserve.forget_edge(self._gate.bandit)
+            tides.note_change(self._gate.bandit)
 
     def _grow(self) -> None:
         if column(self.learner.summary, "short")[0]:
@@ -188,6 +191,12 @@ class Personaliser:
         names, span = list(self.places), self._gate.span
         found = zip(self._state.names, effects.by_arm(self.learner), strict=True)
         return {arm: {names[f]: span * size for f, size in own.items()} for arm, own in found}
+
+    def crowded(self) -> list[str]:
+        """The features with more categorical values than the regressions have places for."""
+        if not self.is_on:
+            return []
+        return [list(self.places)[place] for place in effects.crowded(self.learner)]
 
     def knows(self, decision: Decision) -> bool:
         """Whether an imported decision's inputs, if it has any, could be this leader's."""

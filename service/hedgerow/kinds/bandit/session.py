@@ -13,7 +13,16 @@ from typing import Any
 import numpy as np
 
 from hedgerow.errors import InvalidError
-from hedgerow.kinds.bandit import batches, leaders, personaliser, results, status, stored
+from hedgerow.kinds.bandit import (
+    advice,
+    batches,
+    leaders,
+    personaliser,
+    results,
+    status,
+    stored,
+    upgrading,
+)
 from hedgerow.kinds.bandit import settings as tuning
 from hedgerow.kinds.bandit.gated import GatedSession
 from hedgerow.kinds.bandit.messages import (
@@ -102,6 +111,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
             raise InvalidError("name", "the paper's bandit is tuned to a fixed number of arms")
         self.personaliser.check_room_for_arm()
         super().add(name)
+        column(self.gate.bandit.tide, "most_arms")[0] += 1
         self.personaliser.add_arm()
 
     def _let_go(self, place: int) -> None:
@@ -204,7 +214,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
             super().expire(decision)
             return
         self.state.tally.expired += 1
-        self._lose(decision, self.gate.reserved_for(decision), unknown=True)
+        self._lose(self.current(decision), self.gate.reserved_for(decision), unknown=True)
 
     # Many rounds at once.
 
@@ -227,13 +237,11 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
 
     def own_status(self) -> dict[str, Any]:
         gate, own = self.gate, self.personaliser
-        fields = status.figures(
-            self.settings, self.state.names, self.model, gate.bandit, own.promised()
-        )
+        fields = status.figures(gate, own.promised())
         if own.is_on:
             fields["features"] = own.effects()
-        advice = gate.advice(self.preview().share < 1)
-        return fields | ({"advice": advice} if advice else {})
+        said = advice.for_gate(gate, self.preview().share < 1, own.crowded())
+        return fields | ({"advice": said} if said else {})
 
     def _leaf_bounds(self, horizon: float) -> dict[int, float]:
         """In expectation, where a round moves a node's clock by at most twice the scale."""
@@ -255,10 +263,8 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
 
     @classmethod
     def upgrade(cls, settings: BanditSettings, state: State, version: int) -> None:
-        if version == 1:
-            stored.upgrade(state, settings.payoff_range[1] - settings.payoff_range[0])
+        upgrading.upgrade(settings, state, version)
 
     @classmethod
     def upgrade_decision(cls, decision: Decision, version: int) -> None:
-        if version == 1:
-            stored.upgrade_decision(decision)
+        upgrading.upgrade_decision(decision, version)

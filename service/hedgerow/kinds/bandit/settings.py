@@ -30,6 +30,11 @@ class GateSettings(Settings):
         "overshoot the floor if reward rates turn suddenly.",
     )
     loss_per_round: Amount = Field(default=0.0, description="Each round lowers the floor by this.")
+    floor_probability: Annotated[float, Field(strict=True, ge=0.5, le=1 - 1e-9)] | None = Field(
+        default=None,
+        description="Such as 0.95: the chance that the true advantage never passes the floor. "
+        "Without it, the floor holds in expectation.",
+    )
 
 
 class BanditSettings(GateSettings, RosterSettings):
@@ -43,7 +48,7 @@ def check(settings: BanditSettings, baseline: dict[str, float]) -> None:
     if settings.rule == "paper":
         if settings.baseline != "uniform":
             raise InvalidError("baseline", "the paper's bandit is against 'uniform'")
-        for name in ("reserve", "min_share", "loss_per_round"):
+        for name in ("reserve", "min_share", "loss_per_round", "floor_probability"):
             if getattr(settings, name) != BanditSettings.model_fields[name].default:
                 raise InvalidError(name, CUSHION_ONLY)
     for name, share in (settings.min_share or {}).items():

@@ -1,88 +1,89 @@
-"""A bandit as people read it: what each arm earns, how sure the advantage is, what holds it up."""
+"""A bandit as people read it: what each arm earns, how they compare, how sure the advantage is."""
 
+from math import isnan
 from typing import Any
 
 import numpy as np
 
-from hedgerow.kinds.bandit.settings import BanditSettings, GateSettings
-from hedgerow.learning import guard
+from hedgerow.kinds.bandit.gate import Gate
 from hedgerow.learning.bandit import arms, intervals, reserve
-from hedgerow.learning.bandit.state import RIPE, Bandit
+from hedgerow.learning.bandit.state import RIPE
 from hedgerow.learning.jit import Floats, column, read
-from hedgerow.learning.model import Model
 
-SPENT = 0.1  # of max_loss: with less equity than this, a session hardly leaves its baseline
-WHERE = "in a new session, or in a snapshot of this one that you import again"
 SHRINKAGE = 5.0  # clicks' worth of the overall mean that each arm's starts from, for `regret`
+MISSED = 0.05
+FIRST_STRETCH = 0.9  # of that chance. The lifts after each change share the rest
 
 
-def figures(
-    settings: BanditSettings, names: list[str], model: Model, bandit: Bandit, promised: Floats
-) -> dict[str, Any]:
+def figures(gate: Gate, promised: Floats) -> dict[str, Any]:
     """`promised` has two rows: each arm's draws that had a context, and its predictions' sum."""
-    (low, high), span = settings.payoff_range, read(bandit.terms).span
-    counts, totals, worth = records = np.empty((3, len(names)))
-    arms.describe(bandit, records)
+    (low, high), span, names = gate.settings.payoff_range, gate.span, gate.state.names
+    counts, totals, dispersions = records = np.empty((3, len(names)))
+    arms.describe(gate.bandit, records)
+    worth = 1 / dispersions
     means = totals / np.maximum(counts, 1), *intervals.for_means(counts, totals, worth)
+    lifts, winner = compare(gate)
     rows = zip(
-        names,
-        counts.tolist(),
-        *np.clip(low + span * np.array(means), low, high).tolist(),
-        strict=True,
+        counts.tolist(), *np.clip(low + span * np.array(means), low, high).tolist(), strict=True
     )
+    own = [
+        {"count": int(count), "mean": mean if count else None, "low": least, "high": most}
+        for count, mean, least, most in rows
+    ]
     fields: dict[str, Any] = {
-        "arms": {
-            name: {"count": int(count), "mean": mean if count else None, "low": least, "high": most}
-            for name, count, mean, least, most in rows
-        },
-        "advantage_interval": advantage_interval(model, bandit),
+        "arms": {name: one | lift for name, one, lift in zip(names, own, lifts, strict=True)},
+        "winner": winner,
+        "lift_since": read(gate.bandit.tide).since,
+        "advantage_interval": advantage_interval(gate),
     }
-    if settings.rule == "cushion":
+    if gate.settings.rule == "cushion":
         # Weighing rewards by their chances would rank a rare arm by its luck.
         overall = max(totals.sum(), 1e-9) / max(counts.sum(), 1)
         steadied = (totals + SHRINKAGE / worth) / (counts + SHRINKAGE / worth / overall)
+        offered = column(gate.bandit.arms, "offered")
         # With context an arm is drawn where it does well, so its own mean flatters it.
-        offered = column(bandit.arms, "offered")
         others = np.maximum(0.0, offered - promised[0]) + 1e-9
         steadied = (steadied * others + promised[1]) / (others + promised[0])
-        regret = column(model.experts, "regret") + span * steadied * offered
+        regret = column(gate.model.experts, "regret") + span * steadied * offered
         fields["regret"] = dict(zip(names, regret.tolist(), strict=True))
     return fields
 
 
-def advantage_interval(model: Model, bandit: Bandit) -> list[float]:
-    books, span, booked = read(bandit.books), read(bandit.terms).span, read(model.ledger).advantage
+def compare(gate: Gate) -> tuple[list[dict[str, float | None]], str | None]:
+    """For each arm the fields of `messages.Lift`, and the winner."""
+    bandit, tide = gate.bandit, read(gate.bandit.tide)
+    dispersion = arms.describe(bandit, np.empty((3, len(bandit.arms))))
+    later = (1 - FIRST_STRETCH) / max(1, tide.changes * (tide.changes + 1))
+    missed = MISSED * (later if tide.changes else FIRST_STRETCH)
+    zero = -gate.settings.payoff_range[0] / gate.span
+    found = np.array(intervals.for_lifts(bandit.lifts, dispersion, zero, missed)).T.tolist()
+    lifts = [
+        dict(
+            zip(
+                ("lift", "lift_low", "lift_high"),
+                (None if isnan(x) else x for x in one),
+                strict=True,
+            )
+        )
+        for one in found
+    ]
+    weight = column(bandit.lifts, "weight")
+    rivals = tide.most_arms - int((weight == 0).any())  # the baseline is not its own rival
+    better = intervals.surely_better(bandit.lifts, dispersion, missed / max(1, rivals / 2))
+    if not better.any():
+        return lifts, None
+    gains = (column(bandit.lifts, "arm") - column(bandit.lifts, "base")) / np.maximum(weight, 1e-9)
+    if not np.isnan(shares := np.array(found)[:, 0])[better].any():
+        gains = shares
+    return lifts, gate.state.names[int(np.where(better, gains, -np.inf).argmax())]
+
+
+def advantage_interval(gate: Gate) -> list[float]:
+    books, booked = read(gate.bandit.books), read(gate.model.ledger).advantage
     low, high = intervals.for_advantage(books)
     # What has settled may be a biased part of what is open, as when clicks come before silence.
-    unsettled = books.open_moved * reserve.rate_at_most(bandit.evidence[RIPE])
+    unsettled = books.open_moved * reserve.rate_at_most(gate.bandit.evidence[RIPE], 1.0)
     return [
-        float(min(booked, span * (low - unsettled))),
-        float(max(booked, span * (high + unsettled))),
+        float(min(booked, gate.span * (low - unsettled))),
+        float(max(booked, gate.span * (high + unsettled))),
     ]
-
-
-def advice(settings: GateSettings, model: Model, bandit: Bandit, held: bool) -> str | None:
-    ledger, books, max_loss = read(model.ledger), read(bandit.books), settings.max_loss
-    if settings.rule == "paper" or max_loss is None:
-        return None
-    if guard.equity(ledger) < SPENT * max_loss:
-        return (
-            "The budget is spent, so the session stays close to its baseline and cannot try other "
-            f"arms. To keep trying them, {'raise' if settings.loss_per_round else 'set'} "
-            f"loss_per_round {WHERE}."
-        )
-    if not held:
-        return None
-    draws = f"{books.open_draws + max(1, books.last_size):,.0f} draws, open or next,"
-    if settings.reserve == "measured":
-        return (
-            f"The guard holds the session back: {draws} could plausibly lose more than there is "
-            "room for. That passes if results show a better arm. A shorter wait, a smaller count "
-            "or a larger max_loss makes it pass sooner."
-        )
-    if books.open_draws == 0 and books.last_size <= 1:
-        return "The guard holds the session back, as its room is small. Gains add to the room."
-    return (
-        f"The guard holds the session back: {draws} each reserve their worst case. Set reserve to "
-        f"'measured' {WHERE}, or use a shorter wait, a smaller count or a larger max_loss."
-    )

@@ -1,48 +1,70 @@
-"""What a bandit stores: its arrays as they start, as format 1 had them, and as they may be."""
+"""What a bandit stores: its arrays as they start, and as they may be."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from hedgerow.kinds.bandit.messages import MOST_DRAWS
-from hedgerow.learning.bandit import changes, intervals
+from hedgerow.kinds.bandit.settings import GateSettings
+from hedgerow.learning.bandit import assurance, tides
 from hedgerow.learning.bandit.state import (
     COHORTS,
     EDGE,
     EVIDENCE_SIZE,
+    MEMORIES,
     OPEN,
     Arm,
     Bandit,
     Books,
     Chances,
     Cohort,
+    Lift,
+    Memory,
+    Rung,
+    Tide,
 )
 from hedgerow.learning.jit import column, read, table
 from hedgerow.sessions.audit import require
 from hedgerow.sessions.base import Bounds
 from hedgerow.sessions.rules import Tables
-from hedgerow.sessions.state import Decision, State
+from hedgerow.sessions.state import Decision
 
-_SIZE = (0, 1e30)
+_SIZE, _ANY = (0, 1e30), (-1e60, 1e60)
 
-TABLES: dict[str, type] = {"books": Books, "arms": Arm, "cohorts": Cohort}
-BY_ARM = ("arms", "watches", "waiting")
-BOOKED = frozenset({"books", "cohorts", "waiting", "evidence"})
+TABLES: dict[str, type] = {
+    "books": Books,
+    "arms": Arm,
+    "tide": Tide,
+    "memories": Memory,
+    "lifts": Lift,
+    "ladder": Rung,
+    "cohorts": Cohort,
+}
+BY_ARM = ("arms", "records", "lifts", "waiting")
+BOOKED = frozenset({"books", "cohorts", "waiting", "evidence", "ladder"})
 BOUNDS: Bounds = {
     "arms": dict.fromkeys(Arm.__annotations__, _SIZE),
+    "tide": dict.fromkeys(Tide.__annotations__, _SIZE),
+    "memories": {"odds": (tides.UNBORN, tides.SURE), "age": _SIZE},
+    "lifts": dict.fromkeys(Lift.__annotations__, (0, 1e60)) | dict.fromkeys(("arm", "base"), _ANY),
+    "ladder": {"reserved": (0, math.inf)},
     "cohorts": dict.fromkeys(Cohort.__annotations__, _SIZE),
     "books": dict.fromkeys(Books.__annotations__, (0, math.inf))
-    | {"cohorts": (0, COHORTS), "estimate": (-1e30, 1e30), "last_size": (0, MOST_DRAWS)},
+    | {"cohorts": (0, COHORTS), "last_size": (0, MOST_DRAWS)}
+    | dict.fromkeys(("estimate", "regranted"), _ANY),
 }
 
 
-def fresh(arms: int) -> Tables:
+def fresh(arms: int, settings: GateSettings) -> Tables:
     return {
         "books": table(Books, 1),
         "arms": table(Arm, arms),
-        "watches": np.zeros((arms, changes.WATCH_SIZE)),
+        "tide": table(Tide, 1, most_arms=arms),
+        "memories": table(Memory, MEMORIES, odds=[0.0] + [tides.UNBORN] * (MEMORIES - 1)),
+        "records": np.zeros((arms, 2 * MEMORIES)),
+        "lifts": table(Lift, arms),
+        "ladder": assurance.build(settings.max_loss or 1, settings.floor_probability),
         "cohorts": table(Cohort, COHORTS),
         "waiting": np.zeros((arms, OPEN + 1)),
         "evidence": np.zeros((COHORTS + 1, EVIDENCE_SIZE)),
@@ -66,9 +88,10 @@ def is_sound(bandit: Bandit) -> bool:
     arms = bandit.arms
     return bool(
         (column(arms, "total") <= column(arms, "count") * (1 + 1e-9)).all()
-        and (column(arms, "recent_total") <= column(arms, "recent_count") * (1 + 1e-9)).all()
-        and ((column(arms, "count") > 0) | (column(arms, "freedom") == 0)).all()
-        and min(bandit.watches.min(), bandit.waiting.min()) >= 0
+        and (column(arms, "block_total") <= column(arms, "block_count") * (1 + 1e-9)).all()
+        and column(arms, "expected").max() <= 1
+        and read(bandit.memories).odds == 0
+        and min(bandit.records.min(), bandit.waiting.min()) >= 0
         and np.delete(bandit.evidence, EDGE, axis=1).min() >= 0
     )
 
@@ -94,30 +117,16 @@ def check_open_draws(bandit: Bandit, decisions: Sequence[Decision]) -> None:
     require(covered, "state.arrays.books", "it counts other draws than those that are open")
 
 
-def upgrade(state: State, span: float) -> None:
-    """Format 1 kept only each arm's rewards, and what they fell short of 1."""
-    old, ledger = state.arrays["arms"], state.arrays["ledger"][0]
-    counts, totals = np.round(old["won"] + old["missed"]), old["won"]
-    new: dict[str, Any] = fresh(len(old))
-    new["arms"]["count"] = new["arms"]["recent_count"] = counts
-    new["arms"]["total"] = new["arms"]["recent_total"] = np.minimum(totals, counts)
-    # It kept no record of its estimate's noise, so the arms' means must bound what it has gained.
-    lows, highs = intervals.for_means(counts, np.minimum(totals, counts), np.ones(len(old)))
-    new["books"] = table(
-        Books,
-        1,
-        ripe_until=state.tally.decisions,
-        graded=bool((np.abs(totals - totals.round()) > 1e-6).any()),
-        open_draws=ledger["open"],
-        open_moved=min(ledger["open"], ledger["reserved"] / span),
-        set_aside=ledger["reserved"],
-        unknown=ledger["rounds"] * (highs.max(initial=0) - lows.min(initial=1)),
-    )
-    state.arrays |= new
-
-
-def upgrade_decision(decision: Decision) -> None:
-    """Format 1 kept the leader's chances in the place of those handed out."""
-    decision.arrays["lead"] = decision.places[0].copy()
-    if decision.places[0].shape == decision.weights.shape:
-        decision.places[0] = decision.weights
+def check_ladder(bandit: Bandit, created: GateSettings, decisions: Sequence[Decision]) -> None:
+    """Its rungs are those that it began with, and they reserve for what is open."""
+    field = "state.arrays.ladder"
+    rates = column(assurance.build(created.max_loss or 1, created.floor_probability), "rate")
+    require(np.allclose(column(bandit.ladder, "rate"), rates), field, "these are not its rungs")
+    for rung in (read(bandit.ladder, k) for k in range(len(rates))):
+        if not rung.retired:
+            sizes = [(rung.rate, one.worst, size_of(one)) for one in decisions]
+            require(
+                all(rate * worst < size for rate, worst, size in sizes), field, "it is too bold"
+            )
+            held = math.fsum(assurance.cost(*one) for one in sizes)
+            require(held <= rung.reserved * (1 + 1e-6) + 1e-9, field, "it reserves too little")

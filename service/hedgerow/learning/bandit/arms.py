@@ -1,56 +1,60 @@
-"""What is known of each arm's reward: its mean, and its real spread."""
+"""What is known of each arm's reward, and how ripe draws come to be learned from."""
 
-from hedgerow.learning.bandit import changes
+from hedgerow.learning.bandit import noise, tides
 from hedgerow.learning.bandit.state import COUNT, OPEN, PER_COHORT, TOTAL, Bandit
 from hedgerow.learning.jit import Floats, inner, kernel
 
 FEW_OPEN = 20  # draws, which cannot skew what has settled
+SETTLED = 50.0  # draws' worth of trust in what the last blocks expect of an arm
+NEARLY_NONE = 0.15  # a share of silence that a tide alone could feign
 
 
 @inner
-def worth(bandit: Bandit, i: int) -> float:
-    """How many coin flips one of an arm's rewards is worth: a coin's variance over its own.
+def predict(bandit: Bandit, i: int) -> float:
+    """An arm's reward at the latest level, or 0 if none of its draws is ripe."""
+    arm = bandit.arms[i]
+    trust = SETTLED if arm.is_known else 0.0
+    count = arm.block_count + trust
+    return min(1.0, (arm.block_total + trust * arm.expected) / count) if count > 0.0 else 0.0
 
-    The variance allows for one more reward as surprising as any so far, as revenue has long tails.
+
+@inner
+def learn(bandit: Bandit, i: int, count: float, total: float, squares: float) -> None:
+    """Add ripe draws of one arm to the block.
+
+    `squares` is the sum of the squared rewards, or negative if only their total is known.
     """
-    arm, books = bandit.arms[i], bandit.books[0]
-    if not books.graded or arm.freedom == 0.0:
-        return 1.0
-    mean = arm.total / arm.count
-    variance = (arm.squares + books.surprise + 1.0 / (1.0 + arm.freedom) ** 2) / arm.freedom
-    return max(1.0, mean * (1.0 - mean) / variance)
+    arm, mean = bandit.arms[i], total / count
+    if squares < 0.0:
+        arm.block_lumped += count
+    elif arm.is_known or arm.block_count > 0.0 or count > 1.0:
+        around = predict(bandit, i) if arm.is_known or arm.block_count > 0.0 else mean
+        errors = max(0.0, squares - 2.0 * around * total + count * around**2)
+        # Where most rewards are 0, only the others say how large a reward can be.
+        events = min(count, total * total / squares) if squares > 0.0 else 0.0
+        noise.note(bandit, i, errors, noise.as_coins(count, total, around), events / 2.0)
+    arm.block_count += count
+    arm.block_total += total
+    bandit.tide[0].ripe += count
+
+
+@kernel
+def learn_log(bandit: Bandit, counts: Floats, totals: Floats, squares: Floats) -> None:
+    """Take a log in as one block, so that its order is not taken for a tide or a change."""
+    for i in range(len(counts)):
+        if counts[i] > 0.0:
+            tally(bandit, i, counts[i], totals[i], squares[i])
+            learn(bandit, i, counts[i], totals[i], squares[i])
+    tides.compare(bandit)
 
 
 @inner
-def surprise(bandit: Bandit) -> float:
-    """The largest squared deviation from its arm's mean that a reward plausibly has."""
-    freedom = 1.0
-    for i in range(len(bandit.arms)):
-        freedom += bandit.arms[i].freedom
-    books = bandit.books[0]
-    return min(1.0, books.surprise + 1.0 / freedom) if books.graded else 1.0
-
-
-@inner
-def learn(bandit: Bandit, i: int, count: float, total: float, squares: float) -> bool:
-    """Take in ripe draws of one arm. True if its rate is found to have changed.
-
-    `squares` is the sum of the squared rewards, or negative if only their total is known. The
-    spread is then learned from how far one total lies from the others.
-    """
-    arm, books = bandit.arms[i], bandit.books[0]
-    if squares >= 0.0:
-        arm.squares += max(0.0, squares - total * total / count)
-        arm.freedom += count - 1.0
-    if arm.recent_count > 0.0:
-        gap = total / count - arm.recent_total / arm.recent_count
-        deviation = gap * gap * count * arm.recent_count / (count + arm.recent_count)
-        arm.squares += deviation
-        arm.freedom += 1.0
-        books.surprise = min(1.0, max(books.surprise, deviation))
-    arm.recent_count += count
-    arm.recent_total += total
-    return changes.watch(bandit, i, count, total, worth(bandit, i))
+def tally(bandit: Bandit, i: int, count: float, total: float, squares: float) -> None:
+    """Add settled draws to an arm's all-time record. `squares` is as for `learn`."""
+    bandit.arms[i].count += count
+    bandit.arms[i].total += total
+    inside = total - squares if squares >= 0.0 else abs(total - round(total))
+    bandit.books[0].graded |= inside > 1e-9 * count
 
 
 @inner
@@ -70,34 +74,33 @@ def silent_share(bandit: Bandit) -> float:
     clicks, and the share is 1. Where every result is equally late, it is 0. It is whatever makes
     the draws that are not yet ripe agree with those that are.
     """
-    open_draws = settled = ripe_count = ripe_total = excess = missing = 0.0
+    open_draws = settled = excess = missing = 0.0
     for i in range(len(bandit.arms)):
         open_draws += bandit.waiting[i, OPEN]
-        ripe_count += bandit.arms[i].recent_count
-        ripe_total += bandit.arms[i].recent_total
     if open_draws < FEW_OPEN:
         return 0.0
     for i in range(len(bandit.arms)):
-        arm, count = bandit.arms[i], waiting(bandit, i, COUNT)
-        mean = (arm.recent_total + FEW_OPEN * ripe_total / max(1.0, ripe_count)) / (
-            arm.recent_count + FEW_OPEN
-        )
+        mean, count = predict(bandit, i), waiting(bandit, i, COUNT)
         settled += count
         excess += waiting(bandit, i, TOTAL) - mean * count
         missing += (mean - bandit.terms[0].silence) * bandit.waiting[i, OPEN]
     if settled == 0.0:
         return 0.0
-    if ripe_count < FEW_OPEN or missing == 0.0:
+    if bandit.tide[0].ripe < FEW_OPEN or missing == 0.0:
         return 1.0
-    return min(1.0, max(0.0, excess / missing))
+    return min(1.0, excess / missing) if excess / missing > NEARLY_NONE else 0.0
 
 
 @kernel
-def describe(bandit: Bandit, records: Floats) -> None:
-    """Write each arm's count, total and `worth` over all its draws, as three rows."""
-    share = silent_share(bandit)
+def describe(bandit: Bandit, records: Floats) -> float:
+    """Write each arm's count and total over all its draws, and its dispersion, as three rows.
+
+    Returns an upper bound on all arms' dispersion.
+    """
+    share, everyone = silent_share(bandit), noise.pooled(bandit, 0.0)
     for i in range(len(bandit.arms)):
         silent = float(round(share * bandit.waiting[i, OPEN]))
         records[0, i] = bandit.arms[i].count + silent
         records[1, i] = bandit.arms[i].total + silent * bandit.terms[0].silence
-        records[2, i] = worth(bandit, i)
+        records[2, i] = min(1.0, noise.of_arm(bandit, i, everyone))
+    return noise.pooled(bandit, 2.5)[0]

@@ -5,7 +5,7 @@ the reward rate. A decision is ripe once it and all before it have settled. Resu
 in a few cohorts of consecutive decisions, so the state does not grow with those that are open.
 """
 
-from hedgerow.learning.bandit import arms, reserve
+from hedgerow.learning.bandit import arms, tides
 from hedgerow.learning.bandit.state import (
     COHORTS,
     COUNT,
@@ -64,14 +64,13 @@ def take(bandit: Bandit, k: int, i: int, count: float, total: float, squares: fl
         bandit.waiting[i, k * PER_COHORT + TOTAL] += total
         bandit.waiting[i, k * PER_COHORT + SQUARES] += squares
     elif count > 0.0:
-        has_changed = arms.learn(bandit, i, count, total, squares)
-        if has_changed and not bandit.terms[0].contextual:
-            reserve.forget_edge(bandit)
+        arms.learn(bandit, i, count, total, squares)
 
 
 @inner
 def ripen(bandit: Bandit) -> None:
     books = bandit.books[0]
+    tides.compare(bandit)
     while books.cohorts > 0:
         first = bandit.cohorts[0]
         age = bandit.cohorts[books.cohorts - 1].last - first.last
@@ -85,6 +84,7 @@ def ripen(bandit: Bandit) -> None:
             take(bandit, RIPE, i, row[COUNT], row[TOTAL], row[SQUARES])
         books.ripe_until = first.last
         _drop(bandit, 0)
+        tides.compare(bandit)
 
 
 @inner

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hedgerow.learning import guard
-from hedgerow.learning.bandit import cohorts, estimate, reserve
-from hedgerow.learning.bandit.state import Bandit, Chances
+from hedgerow.learning.bandit import assurance, cohorts, estimate, reserve
+from hedgerow.learning.bandit.state import RATES, Bandit, Chances
 from hedgerow.learning.jit import Floats, inner, kernel
 from hedgerow.learning.model import Model
 
@@ -36,7 +36,11 @@ def fit(
     """
     _keep_shares(chances, least)
     span = bandit.terms[0].span * chances.scale
-    limits = _limits(model, bandit, count, span)
+    limits, predicted = _limits(model, bandit, count, span), bandit.work[RATES]
+    if count and span:
+        gate = min(gate, assurance.widest_gate(model.ledger[0], bandit, span))
+    if count and model.game[0].paused:
+        gate = 0.0
     # The strain is about in proportion to the gate, which gives a first guess that is close.
     fits, too_wide, trial, refined = 0.0, gate, gate, 0
     while trial > SMALLEST_GATE and fits < gate and refined < REFINEMENTS:
@@ -44,9 +48,9 @@ def fit(
         fits, too_wide = (trial, too_wide) if strain <= 1.0 else (fits, trial)
         refined += fits > 0.0
         trial = math.sqrt(fits * too_wide) if fits > 0.0 else 0.99 * trial / strain
-    _weigh(chances, least, fits, bandit.shapes[0])
+    _weigh(chances, least, fits, predicted)
     for i in range(len(least)):
-        chances.predicted[i] = bandit.shapes[0, i]
+        chances.predicted[i] = predicted[i]
     worst = estimate.extremes(chances)[0] * span * ROUNDING
     return fits / gate if gate > SMALLEST_GATE else 1.0, worst * max(1, count)
 
@@ -72,24 +76,27 @@ Limits = tuple[float, float, float, float, float]
 def _limits(model: Model, bandit: Bandit, count: int, span: float) -> Limits:
     """For one draw, in spans: the largest worst case and plausible loss. Then the outlook."""
     ledger, books = model.ledger[0], bandit.books[0]
-    equity = max(0.0, guard.equity(ledger)) / span
+    equity = max(0.0, assurance.equity(ledger, bandit)) / span
+    assured = assurance.most_at_risk(ledger, bandit, count) / span
     # Even parts for open draws: the gate is concave in the stake, so sharing beats queueing.
     even = equity / (books.open_draws + max(1, count))
     if not bandit.terms[0].measured:
         # A counted decision leaves room for the one that will be fetched before it settles.
         free = guard.allowance(ledger) / span / (1 if count <= 1 else 2 * count)
-        return min(free, even), math.inf, 0.0, 0.0, math.inf
+        return min(free, even, assured), math.inf, 0.0, 0.0, math.inf
     edge, noise = reserve.outlook(bandit)
     free = max(0.0, reserve.SHARE * equity - books.set_aside / span) / 2 / max(1, count)
-    return guard.SHARE * equity, min(free, reserve.SHARE * even), edge, noise, equity
+    most = min(guard.SHARE * equity, assured)
+    return most, min(free, reserve.SHARE * even), edge, noise, equity
 
 
 @inner
 def _strain(bandit: Bandit, chances: Chances, least: Floats, gate: float, limits: Limits) -> float:
     """Above 1 if a draw at this gate would take more than it is allowed."""
     most, most_plausible, edge, noise, equity = limits
-    _weigh(chances, least, gate, bandit.shapes[0])
-    tried = Chances(chances.weights, chances.base, chances.lead, bandit.shapes[0], chances.scale)
+    predicted = bandit.work[RATES]
+    _weigh(chances, least, gate, predicted)
+    tried = Chances(chances.weights, chances.base, chances.lead, predicted, chances.scale)
     worst = estimate.extremes(tried)[0] * ROUNDING**2
     if worst == 0.0 or most == 0.0:
         return math.inf if worst > 0.0 else 0.0
@@ -129,6 +136,7 @@ def draw(weights: Floats, seed: int) -> int:
 def commit(model: Model, bandit: Bandit, chances: Chances, ticket: Ticket) -> None:
     """Open a decision."""
     guard.reserve(model.ledger[0], ticket.worst)
+    assurance.reserve(bandit, ticket.worst, ticket.size)
     bandit.books[0].last_size = ticket.size
     count_open(model, bandit, chances, ticket.size)
     if ticket.arm >= 0:
@@ -145,7 +153,7 @@ def count_open(model: Model, bandit: Bandit, chances: Chances, count: int) -> No
     books.open_draws = any_open * max(0.0, books.open_draws + count)
     books.open_moved = any_open * max(0.0, books.open_moved + count * moved)
     books.open_leverage = any_open * max(0.0, books.open_leverage + count * leverage)
-    books.set_aside, equity = ledger.reserved, guard.equity(ledger) / span
+    books.set_aside, equity = ledger.reserved, assurance.equity(ledger, bandit) / span
     if equity > 0.0:
         edge, noise = reserve.outlook(bandit)
         loss = reserve.plausible_loss(books.open_moved, books.open_leverage, edge, noise, equity)

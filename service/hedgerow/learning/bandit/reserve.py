@@ -7,6 +7,7 @@ leverage, so a draw that says little counts for little. `NOISE` sums squared err
 
 import math
 
+from hedgerow.learning.bandit import noise
 from hedgerow.learning.bandit.state import (
     BASELINE_REWARD,
     DRAWS,
@@ -23,6 +24,7 @@ from hedgerow.learning.jit import Floats, everywhere, inner
 
 SHARE = 0.5  # of the equity, for all open draws together
 SIGMAS = 2.0
+LARGE = 3.0  # a large reward, in typical ones
 # By Chernoff's bound, noise takes the other half of the equity with a chance of about e^-CAUTION.
 CAUTION = 4.0
 # Evidence fades over this many draws, or this many times those open, whichever is more.
@@ -33,33 +35,34 @@ MEMORY, WAITS_REMEMBERED = 10_000.0, 4.0
 def outlook(bandit: Bandit) -> tuple[float, float]:
     """A lower bound on the leader's edge, and an upper bound on a reward's squared error."""
     sums = bandit.evidence[RIPE]
-    noise = _at_most(sums[NOISE], sums[DRAWS])
-    edge = -rate_at_most(sums)  # moving a draw cannot lose more than it would have earned
+    large = min(1.0, LARGE * noise.pooled(bandit, SIGMAS)[0])
+    squares = _at_most(sums[NOISE], sums[DRAWS], large**2)
+    edge = -rate_at_most(sums, large)  # moving a draw cannot lose more than it would have earned
     if sums[WEIGHT] > 0.0:
-        error = math.sqrt(max(sums[EDGE_SQUARES], noise * sums[WEIGHT]))
+        error = math.sqrt(max(sums[EDGE_SQUARES], squares * sums[WEIGHT]))
         edge = max(edge, (sums[EDGE] - SIGMAS * error) / sums[WEIGHT])
-    return edge, noise
+    return edge, squares
 
 
 @everywhere
-def rate_at_most(sums: Floats) -> float:
+def rate_at_most(sums: Floats, large: float) -> float:
     """An upper bound on the reward of a draw, ours or the baseline's."""
-    return _at_most(max(sums[REWARD], sums[BASELINE_REWARD]), sums[DRAWS])
+    return _at_most(max(sums[REWARD], sums[BASELINE_REWARD]), sums[DRAWS], large)
 
 
 @everywhere
-def _at_most(total: float, draws: float) -> float:
-    """An upper bound on the mean of values in [0, 1]."""
-    most = total + SIGMAS * math.sqrt(total) + SIGMAS**2
+def _at_most(total: float, draws: float, large: float) -> float:
+    """An upper bound on the mean of values in [0, 1], which are seldom more than `large`."""
+    most = total + SIGMAS * math.sqrt(large * total) + large * SIGMAS**2
     return most / draws if most < draws else 1.0
 
 
 @inner
 def plausible_loss(
-    moved: float, leverage: float, edge: float, noise: float, equity: float
+    moved: float, leverage: float, edge: float, squares: float, equity: float
 ) -> float:
     """For draws with these sums of `estimate.departure`. `equity` is in spans, and above 0."""
-    return max(0.0, CAUTION * noise * leverage / equity - edge * moved)
+    return max(0.0, CAUTION * squares * leverage / equity - edge * moved)
 
 
 @inner
@@ -69,7 +72,7 @@ def fade(bandit: Bandit, draws: float) -> None:
         bandit.evidence[RIPE, j] *= kept * kept if j == EDGE_SQUARES else kept
 
 
-@everywhere
+@inner
 def forget_edge(bandit: Bandit) -> None:
     """After a change, the leader's old edge says nothing."""
     for j in range(WEIGHT, EVIDENCE_SIZE):

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.learning.bandit import deciding, paper_leader, settling, stakes, thompson
-from hedgerow.learning.bandit.state import RIPE, Bandit, Chances
+from hedgerow.learning.bandit.state import Bandit, Chances, Draws
 from hedgerow.learning.jit import Flags, Floats, batch_kernel, kernel
 from hedgerow.learning.model import Model
 
@@ -60,11 +60,11 @@ def finish(model: Model, bandit: Bandit, batch: Batch, t: int, gate: float) -> i
     arm = deciding.draw(chances.weights, batch.seed + number)
     reward = batch.rewards[t, arm]
     if batch.warm_start:
-        settling.record(bandit, RIPE, arm, 1.0, reward, reward * reward)
+        settling.record(bandit, arm, reward)
     else:
         ticket = deciding.Ticket(worst, size, number, arm)
         deciding.commit(model, bandit, chances, ticket)
-        draws = settling.Draws(batch.scratch[2], batch.scratch[3], batch.awake[t], batch.rows)
+        draws = Draws(batch.scratch[2], batch.scratch[3], batch.awake[t], batch.rows)
         draws.counts[arm], draws.totals[arm] = 1.0, reward
         settling.settle(model, bandit, chances, ticket, draws, 0.0)
         draws.counts[arm] = draws.totals[arm] = 0.0

@@ -1,12 +1,20 @@
 """Closing a decision: booking what its draws gained, and learning from them."""
 
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+import math
 
 from hedgerow.learning import guard
-from hedgerow.learning.bandit import arms, cohorts, deciding, estimate, reserve, stakes
+from hedgerow.learning.bandit import (
+    arms,
+    assurance,
+    cohorts,
+    deciding,
+    estimate,
+    lift,
+    noise,
+    reserve,
+    stakes,
+    tides,
+)
 from hedgerow.learning.bandit.deciding import Ticket
 from hedgerow.learning.bandit.state import (
     BASELINE_REWARD,
@@ -16,21 +24,16 @@ from hedgerow.learning.bandit.state import (
     NOISE,
     REWARD,
     RIPE,
+    TOTALS,
     WEIGHT,
     Bandit,
     Chances,
+    Draws,
 )
-from hedgerow.learning.jit import Flags, Floats, inner, kernel
+from hedgerow.learning.jit import inner, kernel
 from hedgerow.learning.model import Model
 
-
-class Draws(NamedTuple):
-    """What came of a decision. Each has an entry for every arm that it had."""
-
-    counts: Floats
-    totals: Floats
-    awake: Flags
-    rows: NDArray[np.int64]  # where the arm is now, or -1 if it has been retired
+DRAWS_REMEMBERED, REPORTS_REMEMBERED = 20_000.0, 10.0  # when counts are checked against weights
 
 
 @kernel
@@ -50,6 +53,11 @@ def settle(
     if chances.scale > 0.0:
         stake = stakes.total(model.cushions, terms.span * chances.scale)
         gain, clock = _measure(bandit, chances, draws, cohort, stake)
+        assurance.settle(bandit, chances, draws)
+        _compare(bandit, chances, draws, count, reward)
+    if ticket.arm < 0:
+        _check_counts(bandit, chances, draws, count)
+    books.settled += count
     books.estimate += gain
     books.reach = max(books.reach, chances.scale * max(estimate.extremes(chances)))
     books.moved += count * chances.scale * estimate.departure(chances.weights, chances)[0]
@@ -61,29 +69,47 @@ def settle(
             if draws.counts[i] > 0.0:
                 total = draws.totals[i]
                 squares = total * total if draws.counts[i] == 1.0 else -1.0
-                record(bandit, cohort, row, draws.counts[i], total, squares)
+                arms.tally(bandit, row, draws.counts[i], total, squares)
+                cohorts.take(bandit, cohort, row, draws.counts[i], total, squares)
     cohorts.ripen(bandit)
     booked = max(gain * terms.span - forfeit, -ticket.worst)  # but for rounding, it is no less
     ledger.rounds += int(count)
     ledger.cushions = 0.0  # they hold nothing that the guard should write down
     guard.close(model, ticket.worst, booked)
+    assurance.release(bandit, ticket.worst, ticket.size, forfeit, ledger.open > 0)
     if len(model.cushions) > 0:
         stakes.share_out(model, booked, clock, terms.loss_per_round * count)
-        stakes.embolden(model.cushions, arms.surprise(bandit))
+        stakes.embolden(model.cushions, noise.surprise(bandit))
     deciding.count_open(model, bandit, chances, -ticket.size)
     return booked
 
 
 @kernel
-def record(
-    bandit: Bandit, cohort: int, arm: int, count: float, total: float, squares: float
-) -> None:
-    """Add draws to an arm's record. `squares` is as for `arms.learn`."""
-    bandit.arms[arm].count += count
-    bandit.arms[arm].total += total
-    inside = total - squares if squares >= 0.0 else abs(total - round(total))
-    bandit.books[0].graded |= inside > 1e-9 * count
-    cohorts.take(bandit, cohort, arm, count, total, squares)
+def record(bandit: Bandit, arm: int, reward: float) -> None:
+    """Learn from a draw that no decision of this session made."""
+    arms.tally(bandit, arm, 1.0, reward, reward * reward)
+    arms.learn(bandit, arm, 1.0, reward, reward * reward)
+    tides.compare(bandit)
+
+
+@inner
+def _compare(bandit: Bandit, chances: Chances, draws: Draws, count: float, reward: float) -> None:
+    """Add the draws to each arm's lift. Where clicks come first, what is open is mostly silence."""
+    share, silence = arms.silent_share(bandit), bandit.terms[0].silence
+    for i in range(len(bandit.arms)):
+        bandit.work[TOTALS, i] = silence if share > 0.0 else arms.predict(bandit, i)
+    lift.add(bandit, chances, draws, count, reward)
+
+
+@inner
+def _check_counts(bandit: Bandit, chances: Chances, draws: Draws, count: float) -> None:
+    """Keep the recent counts of a caller's own draws beside those that the weights ask for."""
+    kept = math.exp(-min(count / DRAWS_REMEMBERED, 1.0 / REPORTS_REMEMBERED))
+    for i in range(len(draws.rows)):
+        if draws.rows[i] >= 0:
+            arm = bandit.arms[draws.rows[i]]
+            arm.due = kept * arm.due + count * chances.weights[i]
+            arm.counted = kept * arm.counted + draws.counts[i]
 
 
 @inner
@@ -99,25 +125,26 @@ def _measure(
     )
     moved, leverage = estimate.departure(lead, chances)
     weight = moved / leverage if leverage > 0.0 else 0.0  # of the leader's whole estimated gain
+    dispersion = noise.pooled(bandit, reserve.SIGMAS)[0]
     for i in range(len(weights)):
         count, total = draws.counts[i], draws.totals[i]
         if count == 0.0:
             continue
         error = total - count * predicted[i]
-        # Of several rewards only the total is known, and they spread most if each is 0 or 1.
-        noise = error * error
-        if count > 1.0:
-            noise = total * (1.0 - predicted[i]) ** 2 + (count - total) * predicted[i] ** 2
+        most = likely = error * error
+        if count > 1.0:  # the interval on the advantage holds on any rewards, so it takes the most
+            most = noise.as_coins(count, total, predicted[i])
+            likely = min(most, error * error / count + dispersion * total * (1.0 - total / count))
         slope, tilt = 1.0 - base[i] / weights[i], (lead[i] - base[i]) / weights[i]
         gain += slope * error + count * offset
-        squares = slope**2 * noise + 2 * slope * offset * error + count * offset**2
+        squares = slope**2 * most + 2 * slope * offset * error + count * offset**2
         bandit.books[0].squares += max(0.0, squares) * scale**2
-        clock += min(count, noise * (tilt / (1.0 + stake)) ** 2)
+        clock += min(count, likely * (tilt / (1.0 + stake)) ** 2)
         sums[DRAWS] += count
         sums[REWARD] += total
         sums[BASELINE_REWARD] += total * base[i] / weights[i]
-        sums[NOISE] += noise
+        sums[NOISE] += likely
         sums[WEIGHT] += count * weight * moved
         sums[EDGE] += weight * (tilt * error + count * lead_offset)
-        sums[EDGE_SQUARES] += noise * (weight * tilt) ** 2
+        sums[EDGE_SQUARES] += likely * (weight * tilt) ** 2
     return gain * scale, clock

@@ -17,9 +17,9 @@ from hedgerow.learning.payoff import EPSILON
 # clicks would gain little, and make a true loss far beyond the estimated one likelier.
 RATES, CALM_RATES = (1 / 16, 1 / 4), (1 / 4, MAX_RATE)
 PAID_AT_START = 2 / 3
-# The baseline keeps 5% of the draws at first and 1% in the end. With fewer, the estimate of what
-# it earns would be nearly all noise.
-FIRST_LIMIT, LAST_LIMIT = 19.0, 99.0
+# The baseline keeps 5% of the draws at first and 2.5% in the end, as a control. With fewer, the
+# estimate of what it earns would be nearly all noise.
+FIRST_LIMIT, LAST_LIMIT = 19.0, 39.0
 
 
 def build(max_loss: float) -> tuple[Table[Link], Table[Cushion]]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from hedgerow.learning.context import inputs, leader, scales
 from hedgerow.learning.context.ridge import triangle
+from hedgerow.learning.context.slots import MOST_WORDS
 from hedgerow.learning.context.state import (
     BEND,
     FIRST_BLEND,
@@ -66,6 +67,14 @@ def by_arm(learner: Learner) -> list[dict[int, float]]:
         return {feature: min(0.5, float(np.sqrt(squares[arm, feature]))) for feature in sure}
 
     return [largest(arm) for arm in range(len(fitted))]
+
+
+def crowded(learner: Learner) -> list[int]:
+    """The features that have about all the slots they may, while much of their traffic has none."""
+    slots: Any = learner.slots[learner.slots["role"] == WORD]  # type: ignore[index,call-overload]
+    counts = np.bincount(slots["feature"], minlength=len(learner.features))
+    shares = np.bincount(slots["feature"], slots["hits"] / (slots["trials"] + 1), len(counts))
+    return np.flatnonzero((counts >= 0.7 * MOST_WORDS) & (shares < 0.8)).tolist()
 
 
 def _made_up(learner: Learner, rng: np.random.Generator) -> Floats:

@@ -5,15 +5,19 @@ when thousands of decisions are open. All would go to the same doubtful arm, so 
 narrow an arm's bound as if they had settled. And clicks come back before silence does, which
 flatters whatever was played last. So where rewards are seen to jump the queue, a decision is
 learned as silence when it is made, and its report corrects that.
+
+A reward is the `tide` times what the regressions predict, so each is learned over the tide of its
+time, and with that as its weight.
 """
 
 import math
 
-from hedgerow.learning.context import ridge
+from hedgerow.learning.context import ridge, tide
 from hedgerow.learning.context.state import (
     BASELINE,
     FADED_THEN,
     INTERCEPT_PENALTY,
+    LEVEL,
     MADE_AT,
     MEMO_INPUTS,
     PREDICTED,
@@ -50,7 +54,7 @@ def aim(
 ) -> None:
     """Write the leader's weights for so many `draws`, and each arm's predicted reward."""
     summary, means, variances = learner.summary[0], learner.scores[0], learner.scores[1]
-    inputs, paired_at = learner.inputs, math.nan
+    inputs, paired_at, level = learner.inputs, math.nan, tide.level(summary)
     for arm in range(len(awake)):
         target[arm], predicted[arm], means[arm] = 0.0, 0.0, math.nan
         if awake[arm]:
@@ -60,7 +64,7 @@ def aim(
             own = regression(learner.regressions[arm], len(inputs))
             means[arm] = ridge.dot(own.coefficients, inputs)
             variances[arm] = ridge.variance(own.covariance, inputs, learner.pairs)
-            predicted[arm] = _in_range(means[arm])
+            predicted[arm] = _in_range(level * means[arm])
     deviation, time = math.sqrt(noise(summary)), math.log(2 + summary.evidence)
     optimism = math.sqrt(noise(summary) + MISFIT * summary.spread)
     portions = min(draws, PORTIONS)
@@ -116,9 +120,9 @@ def expect(learner: Learner, arm: int, base: float, memo: Floats) -> None:
     """Note that `arm` was drawn at the current inputs. `memo` is for `correct`."""
     summary, silence = learner.summary[0], silent_share(learner.summary[0])
     learner.inputs[BASELINE] = base
-    memo[PREDICTED] = _teach(learner, arm, 0.0, silence) if silence else 0.0
-    memo[SILENCE] = silence
     remember(learner, 1.0, memo)
+    memo[PREDICTED] = _teach(learner, arm, 0.0, silence, memo[LEVEL]) if silence else 0.0
+    memo[SILENCE] = silence
     learner.fits[arm].pending += 1 - silence
     summary.open += 1
 
@@ -141,25 +145,29 @@ def correct(learner: Learner, arm: int, memo: Floats, reward: float) -> None:
     learner.fits[arm].pending = max(0.0, learner.fits[arm].pending - (1 - silence))
     recall(learner, memo)
     weight = math.exp(summary.faded - memo[FADED_THEN])
+    level = memo[LEVEL] if silence else tide.level(summary)
     if silence and math.isnan(reward):
-        _observe(learner, arm, 0.0, -weight * silence)
+        _observe(learner, arm, 0.0, -weight * silence, level)
         summary.slump -= weight * silence * predicted
+        tide.follow(summary, 0.0, -silence * predicted / level, 0.0)
     elif silence and reward:
         ridge.amend(
             to_edit(learner, arm), learner.inputs, weight * silence * reward, learner.work[0]
         )
         summary.slump -= weight * silence * reward
+        tide.follow(summary, silence * reward, 0.0, 0.0)
     if not math.isnan(reward):
         if silence < 1.0:
-            predicted = _teach(learner, arm, reward, weight * (1 - silence))
-        _count_error(learner, arm, reward, predicted, 1.0)
+            predicted = _teach(learner, arm, reward, weight * (1 - silence), level)
+        _count_error(learner, arm, reward, predicted, 1.0, level)
 
 
 @kernel
 def learn(learner: Learner, arm: int, base: float, reward: float, draws: float) -> None:
     """Learn the mean `reward` of some `draws` at the current inputs, which `expect` never saw."""
     learner.inputs[BASELINE] = base
-    _count_error(learner, arm, reward, _teach(learner, arm, reward, draws), draws)
+    level = tide.level(learner.summary[0])
+    _count_error(learner, arm, reward, _teach(learner, arm, reward, draws, level), draws, level)
 
 
 @kernel
@@ -168,14 +176,15 @@ def remember(learner: Learner, draws: float, memo: Floats) -> None:
     summary, count, total, squares = learner.summary[0], 0, 0.0, 0.0
     for arm in range(len(learner.fits)):
         if not math.isnan(learner.scores[0, arm]):
-            predicted = _in_range(learner.scores[0, arm])
+            predicted = _in_range(tide.level(summary) * learner.scores[0, arm])
             learner.fits[arm].offered += draws
             learner.fits[arm].promised += draws * predicted
             if learner.fits[arm].count >= 1.0:
                 count, total, squares = count + 1, total + predicted, squares + predicted**2
     spread = max(0.0, squares - total**2 / count) / count if count else 0.0
     summary.spread += (spread - summary.spread) / WAIT_MEMORY
-    memo[MADE_AT], memo[FADED_THEN] = learner.summary[0].clock, learner.summary[0].faded
+    memo[MADE_AT], memo[FADED_THEN] = summary.clock, summary.faded
+    memo[LEVEL] = tide.level(summary)
     for j in range(len(learner.inputs)):
         memo[MEMO_INPUTS + j] = learner.inputs[j]
 
@@ -189,21 +198,24 @@ def recall(learner: Learner, memo: Floats) -> None:
 
 
 @inner
-def _teach(learner: Learner, arm: int, reward: float, weight: float) -> float:
+def _teach(learner: Learner, arm: int, reward: float, weight: float, level: float) -> float:
     """Observe a reward, and return what was predicted for it."""
     summary = learner.summary[0]
-    predicted = _predict(learner, arm)
+    predicted = level * _predict(learner, arm)
     summary.slump = max(0.0, summary.slump) + weight * (predicted - reward)
-    _observe(learner, arm, reward, weight)
+    summary.slump -= weight * tide.LAG * _in_range(predicted)
+    _observe(learner, arm, reward, weight, level)
+    tide.follow(summary, weight * reward, weight * _in_range(predicted) / level, weight)
     summary.level += (_in_range(predicted) - summary.level) / WAIT_MEMORY
     learner.fits[arm].is_active = True
     return predicted
 
 
 @inner
-def _observe(learner: Learner, arm: int, reward: float, weight: float) -> None:
+def _observe(learner: Learner, arm: int, reward: float, weight: float, level: float) -> None:
     summary, fit = learner.summary[0], to_edit(learner, arm)
-    doubt = math.sqrt(ridge.observe(fit, learner.inputs, reward, weight, learner.work[0]))
+    variance = ridge.observe(fit, learner.inputs, reward / level, weight * level, learner.work[0])
+    doubt = math.sqrt(variance)
     # The highest of several uncertain predictions falls short even when nothing has changed.
     summary.slump -= max(0.0, weight) * (SLACK + min(1.0, doubt)) * math.sqrt(noise(summary))
     learner.fits[arm].count = max(0.0, learner.fits[arm].count + weight)
@@ -211,9 +223,11 @@ def _observe(learner: Learner, arm: int, reward: float, weight: float) -> None:
 
 
 @inner
-def _count_error(learner: Learner, arm: int, reward: float, before: float, draws: float) -> None:
+def _count_error(
+    learner: Learner, arm: int, reward: float, before: float, draws: float, level: float
+) -> None:
     """The errors before and after learning multiply to an unbiased estimate of the noise."""
-    summary, after = learner.summary[0], _predict(learner, arm)
+    summary, after = learner.summary[0], level * _predict(learner, arm)
     square = min(1.0, max(0.0, draws * (reward - before) * (reward - after)))
     summary.squares += square - summary.squares / NOISE_MEMORY
     summary.fourths += square**2 - summary.fourths / NOISE_MEMORY

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.learning import guard
-from hedgerow.learning.bandit import deciding, estimate, settling, stakes, thompson
-from hedgerow.learning.bandit.state import RIPE, Bandit, Chances
+from hedgerow.learning.bandit import arms, assurance, deciding, estimate, settling, stakes, thompson
+from hedgerow.learning.bandit.state import Bandit, Chances
 from hedgerow.learning.context import inputs, leader, rounds
 from hedgerow.learning.context.state import Learner
 from hedgerow.learning.jit import Flags, Floats, batch_kernel, inner
@@ -63,7 +63,8 @@ def play(
             gate = rounds.gate(model, False)
         else:
             thompson.aim(bandit, log.awake, log.seed + model.ledger[0].rounds, False, chances)
-            _predict_means(bandit, predicted)
+            for i in range(len(predicted)):
+                predicted[i] = arms.predict(bandit, i)
             gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), bandit.terms[0].span)
         stake = stakes.total(model.cushions, bandit.terms[0].span)
         exposure = _exposure(chances, predicted, drawn.low_chance)
@@ -76,21 +77,11 @@ def play(
         gain += (chances.weights[arm] - chances.base[arm]) * error
         edge = (chances.lead[arm] - chances.base[arm]) * error / (1.0 + stake)
         _book(model, bandit, gain, min(1.0, edge * edge))
-        settling.record(bandit, RIPE, arm, 1.0, reward, reward * reward)
+        settling.record(bandit, arm, reward)
         log.results[t, 3] = model.ledger[0].advantage
         if learner.summary[0].short:
             return t + 1
     return len(drawn.arms)
-
-
-@inner
-def _predict_means(bandit: Bandit, predicted: Floats) -> None:
-    """Each arm's mean so far, which starts from that of all."""
-    count = total = 0.0
-    for i in range(len(predicted)):
-        count, total = count + bandit.arms[i].count, total + bandit.arms[i].total
-    for i in range(len(predicted)):
-        predicted[i] = (bandit.arms[i].total + total / (count + 1)) / (bandit.arms[i].count + 1)
 
 
 @inner
@@ -110,4 +101,5 @@ def _book(model: Model, bandit: Bandit, gain: float, clock: float) -> None:
     booked = max(gain * terms.span, -guard.SHARE * guard.room(ledger))
     ledger.rounds += 1
     guard.credit(ledger, booked)
+    assurance.add(bandit, booked, 1.0)
     stakes.share_out(model, booked, clock, terms.loss_per_round)

@@ -5,7 +5,7 @@ A loop here stops early when the row of inputs must grow, and returns the round 
 
 from typing import NamedTuple
 
-from hedgerow.learning.bandit import reserve, rounds, stakes
+from hedgerow.learning.bandit import rounds, stakes, tides
 from hedgerow.learning.bandit.state import Bandit, Chances
 from hedgerow.learning.context import inputs, leader
 from hedgerow.learning.context.state import Learner, Words
@@ -17,7 +17,7 @@ from hedgerow.learning.model import Model
 SMALL_GAIN = 0.04
 # A smaller share widens the interval on the advantage, so the last step waits for a lead that
 # is wider still.
-FAR_AHEAD, TOP = 500.0, 399.0
+FAR_AHEAD, NEXT_LIMIT, TOP = 500.0, 99.0, 399.0
 
 
 class Contexts(NamedTuple):
@@ -33,7 +33,7 @@ def gate(model: Model, free: bool) -> float:
     ledger, span = model.ledger[0], model.game[0].high - model.game[0].low
     gained = ledger.advantage / span
     most = stakes.limit(ledger.rounds) * max(1.0, gained / (ledger.rounds + 1) / SMALL_GAIN)
-    most = min(most, stakes.LAST_LIMIT if gained < FAR_AHEAD else TOP)
+    most = min(most, NEXT_LIMIT if gained < FAR_AHEAD else TOP)
     return stakes.gate(model, most, 0.0 if free else span)
 
 
@@ -61,7 +61,7 @@ def play(
     for t in range(first, len(batch.rewards)):
         chances = rounds.chances_of(batch, t)
         if inputs.encode(learner, contexts.numbers[t], contexts.words[t]):
-            reserve.forget_edge(bandit)
+            tides.note_change(bandit)
         wanted = aim(model, learner, batch.awake[t], chances, 1, batch.warm_start)
         arm = rounds.finish(model, bandit, batch, t, wanted)
         leader.expect(learner, arm, chances.base[arm], memo)

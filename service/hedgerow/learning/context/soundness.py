@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hedgerow.learning.context import arrays
+from hedgerow.learning.context import arrays, tide
 from hedgerow.learning.context.state import (
     BLEND,
     CANDIDATES,
@@ -13,6 +13,7 @@ from hedgerow.learning.context.state import (
     FIRST_SLOT,
     FIXED,
     FREE,
+    LEVEL,
     MADE_AT,
     MEMO_INPUTS,
     MOST_SLOTS,
@@ -77,5 +78,6 @@ def is_memo(learner: Learner, memo: Floats) -> bool:
         and 0 <= memo[MADE_AT] <= summary.clock
         and summary.faded <= memo[FADED_THEN] <= 0
         and 0 <= memo[SILENCE] <= 1
+        and 1 / tide.FURTHEST <= memo[LEVEL] <= tide.FURTHEST
         and np.abs(memo[FADED_THEN + 1 :]).max() <= 1e6
     )

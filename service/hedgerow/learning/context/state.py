@@ -29,7 +29,7 @@ FIRST_PENALTY = 6.0
 INTERCEPT_PENALTY, BASELINE_PENALTY = 1e-4, 0.3  # these two are never tuned
 
 # An open decision's memo has these, and then its inputs.
-MADE_AT, FADED_THEN, PREDICTED, SILENCE, MEMO_INPUTS = range(5)
+MADE_AT, FADED_THEN, PREDICTED, SILENCE, LEVEL, MEMO_INPUTS = range(6)
 
 
 class Summary:
@@ -52,6 +52,8 @@ class Summary:
     rewards: float  # recent ones,
     waited: float  # each times the decisions that it waited for,
     queued: float  # and each times the decisions that were open when it came
+    tide_reward: float  # recent rewards,
+    tide_expected: float  # and what the regressions foretold of them at a level of 1
 
 
 class Feature:

@@ -1,0 +1,133 @@
+"""Bandits on sites with cycles, beside Thompson sampling: one counted decision an hour."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from benchmarks import worlds
+from benchmarks.tables import show
+from benchmarks.worlds import HOURS, World
+from hedgerow.kinds import Offer, Report, open_session, parse_settings
+from hedgerow.kinds.bandit import BanditSession, status
+from hedgerow.learning.jit import Floats, read
+
+SEEDS, MANY_SEEDS = range(40), range(200)
+
+
+@dataclass
+class Run:
+    gains: list[float] = field(default_factory=list)  # true ones, by the hour
+    winners: list[str | None] = field(default_factory=list)
+    covered: list[Any] = field(default_factory=list)  # by the hour, for each rival
+
+    @property
+    def lowest(self) -> float:
+        return float(np.cumsum(self.gains).min())
+
+
+def hedgerow(world: World, seed: int, reads: bool = False, **more: Any) -> Run:
+    """With `reads`, each lift is held against the truth over the stretch that it says it covers.
+
+    That is the ratio of the true means, with each hour weighed as the session weighs it.
+    """
+    rng, arms = np.random.default_rng(seed), [str(arm) for arm in range(len(world.means(0)))]
+    settings = {"kind": "bandit", "experts": arms, "baseline": "0", "reserve": "measured"}
+    settings |= {"payoff_range": world.rewards, "max_loss": world.max_loss, "seed": seed} | more
+    session = cast("BanditSession", open_session(parse_settings(settings)))
+    run, waiting, truth, since = Run(), deque[Any](), np.zeros((2, len(arms))), 0
+    for hour in range(HOURS):
+        means, pages = world.means(hour), world.pages_at(hour)
+        decision = session.decide(Offer(count=pages))
+        counts = rng.multinomial(pages, decision.weights / decision.weights.sum())
+        run.gains.append(pages * float(decision.weights @ means - means[0]))
+        waiting.append((decision, counts, world.pay(rng, counts, means), means))
+        if len(waiting) <= world.late:
+            continue
+        decision, counts, paid, means = waiting.popleft()
+        pairs = zip(counts.tolist(), paid.tolist(), strict=True)
+        totals = [{"count": count, "reward": reward} for count, reward in pairs]
+        session.report(decision, Report(totals=dict(zip(arms, totals, strict=True))))
+        if reads:
+            weights = counts * counts[0] / np.maximum(1, counts + counts[0])
+            truth += weights * [means, np.full(len(arms), means[0])]
+            if since != (since := read(session.gate.bandit.tide).since):
+                truth[:] = 0
+            lifts, winner = status.compare(session.gate)
+            run.winners.append(winner)
+            true = (truth[0] / np.maximum(truth[1], 1e-300) - 1).tolist()
+            run.covered.append([_covers(*one) for one in zip(lifts[1:], true[1:], strict=True)])
+    return run
+
+
+def _covers(lift: dict[str, Any], true: float) -> bool:
+    return lift["lift"] is None or lift["lift_low"] - 1e-9 <= true <= lift["lift_high"] + 1e-9
+
+
+def thompson(world: World, seed: int) -> float:
+    """On each arm's all-time mean, with no floor. It is told the rewards' true spread."""
+    rng, first = np.random.default_rng(seed), world.means(0)
+    deviation = np.std([world.pay(rng, np.array([100]), first[:1]) for _ in range(200)]) / 10
+    seen, waiting, gain = np.zeros((2, len(first))), deque[Floats](), 0.0
+    for hour in range(HOURS):
+        means, pages, counts = world.means(hour), world.pages_at(hour), seen[0] + 1
+        centres = (seen[1] + first.mean()) / counts
+        samples = rng.normal(centres, deviation / np.sqrt(counts), (500, len(first)))
+        weights = np.bincount(samples.argmax(axis=1), minlength=len(first)) / len(samples)
+        drawn = rng.multinomial(pages, weights)
+        gain += pages * float(weights @ means - means[0])
+        waiting.append(np.array([drawn, world.pay(rng, drawn, means)]))
+        if len(waiting) > world.late:
+            seen += waiting.popleft()
+    return gain
+
+
+def _share(values: list[Any]) -> str:
+    return f"{np.mean(values):.1%}"
+
+
+def learning(name: str, world: World, seeds: range = SEEDS) -> list[object]:
+    runs = [hedgerow(world, seed, reads=True) for seed in seeds]
+    best = str(world.means(HOURS - 1).argmax())
+    return [
+        name,
+        f"{np.mean([sum(run.gains) for run in runs]) / world.best_gain:.2f}",
+        f"{np.mean([thompson(world, seed) for seed in seeds]) / world.best_gain:.2f}",
+        _share([np.all(run.covered, axis=0) for run in runs]),
+        _share([(run.winners[-1] or "0") == best for run in runs]),
+    ]
+
+
+def false_winners(name: str, world: World, seeds: range = MANY_SEEDS) -> list[object]:
+    runs = [hedgerow(world, seed, reads=True) for seed in seeds]
+    covered = _share([np.all(run.covered, axis=0) for run in runs])
+    return [name, _share([any(run.winners) for run in runs]), covered]
+
+
+def floors(probability: float | None, seeds: range = MANY_SEEDS) -> list[object]:
+    def runs(world: World, seeds: range) -> list[Run]:
+        return [hedgerow(world, seed, floor_probability=probability) for seed in seeds]
+
+    losing, world = runs(worlds.BASELINE_BEST, seeds), worlds.BASELINE_BEST
+    kept = [
+        np.mean([sum(run.gains) for run in runs(one, SEEDS)]) / one.best_gain
+        for one in (worlds.TIDES["steady"], worlds.TIDES["daily"])
+    ]
+    return [
+        probability or "none",
+        _share([run.lowest < -world.max_loss for run in losing]),
+        -float(np.mean([sum(run.gains) for run in losing])),
+        *(f"{share:.2f}" for share in kept),
+    ]
+
+
+def run(data: Path | None) -> None:
+    headings = ["world", "Hedgerow", "Thompson", "lifts that always cover", "right at the end"]
+    everywhere = worlds.TIDES | worlds.HELD_OUT
+    show("Share of the best gain", headings, map(learning, everywhere, everywhere.values()))
+    headings = ["world", "ever a winner", "lifts that always cover"]
+    show("No arm is better", headings, map(false_winners, worlds.EQUAL, worlds.EQUAL.values()))
+    headings = ["`floor_probability`", "runs past the floor", "mean loss", "steady", "daily"]
+    show("The floor, and its cost", headings, map(floors, (None, 0.95)))
