@@ -128,9 +128,17 @@ class Gate:
             return min(decision.worst, books.set_aside * _moved(decision) / books.open_moved)
         return decision.worst
 
-    def write_off(self, decision: Decision) -> None:
-        """Note that a decision may have been acted on, and that its rewards will not be known."""
+    def write_off(self, decision: Decision, forfeit: float) -> None:
+        """Note that a decision may have been acted on, and that its rewards are not known."""
         column(self.bandit.books, "unknown")[0] += _moved(decision)
+        decision.notes[stored.FORFEIT] = forfeit
+
+    def reopen(self, decision: Decision) -> float:
+        """Open a decision that was written off. Returns the forfeit that settling must refund."""
+        unknown = column(self.bandit.books, "unknown")
+        unknown[0] = max(0.0, unknown[0] - _moved(decision))
+        self.open(decision)
+        return decision.notes[stored.FORFEIT]
 
     def worst_case(self, decision: Decision) -> float:
         chances = stored.chances_of(decision)

@@ -83,7 +83,7 @@ class GatedSession(Session[S]):
     def _lose(self, decision: Decision, forfeit: float, unknown: bool) -> None:
         """Close a decision with no result. If `unknown`, it may have been acted on."""
         if unknown:
-            self.gate.write_off(decision)
+            self.gate.write_off(decision, forfeit)
         self._settle(decision, Results.none(decision), forfeit)
         ledger = read(self.model.ledger)
         self.state.history.dip(ledger.rounds, ledger.advantage)

@@ -202,7 +202,12 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
             drawn = found.counts > 0
             leverage = 1 - decision.places[1, drawn] / decision.weights[drawn]
             self._count_clipping(leverage, found.cut[drawn])
-        return self._settle(decision, found)
+        refund = self.gate.reopen(decision) if stored.FORFEIT in decision.notes else 0.0
+        return self._settle(decision, found, -refund) - refund
+
+    def can_report_late(self, decision: Decision) -> bool:
+        """Totals are the truth whenever they come, so they replace what was forfeited for them."""
+        return "count" in decision.notes and stored.FORFEIT in decision.notes
 
     def _settle(self, decision: Decision, found: Results, forfeit: float = 0.0) -> float:
         self._leader.teach(decision, found)

@@ -30,6 +30,7 @@ from hedgerow.sessions.base import Bounds
 from hedgerow.sessions.rules import Tables
 from hedgerow.sessions.state import Decision
 
+FORFEIT = "forfeit"  # in the notes of a decision that expired with no result
 _SIZE, _ANY = (0, 1e30), (-1e60, 1e60)
 
 TABLES: dict[str, type] = {
@@ -103,6 +104,7 @@ def is_well_formed(decision: Decision) -> bool:
     else:
         drawn = arm in np.flatnonzero(decision.weights >= 1 / 2**100).tolist()
     drawn = drawn and 0 <= decision.notes.get("scale", 1) <= MOST_DRAWS
+    drawn = drawn and FORFEIT not in decision.notes
     parts = [decision.places[1], own.get("lead"), own.get("predicted", decision.weights)]
     return drawn and all(
         part is not None
