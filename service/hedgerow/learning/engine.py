@@ -1,4 +1,4 @@
-"""One round with full information: `decide`, then `report`. `play` runs many, by the same code.
+"""One round with linear payoffs: `decide`, then `report`. `play` runs many, by the same code.
 
 A round is described by `awake`, which experts take part, and `points`, a row for each expert
 (empty on the simplex). A decision is its `weights` and its `places`: two rows, the position
@@ -10,15 +10,7 @@ import math
 from hedgerow.learning import guard, tree
 from hedgerow.learning.jit import Flags, Floats, batch_kernel, inner, kernel
 from hedgerow.learning.model import Model, leaf
-from hedgerow.learning.payoff import (
-    distance,
-    exposure,
-    gain,
-    locate,
-    rounding_error,
-    saved,
-    value_of,
-)
+from hedgerow.learning.payoff import distance, exposure, gain, locate, rounding_error, value_of
 
 REFINEMENTS = 16
 
@@ -155,18 +147,17 @@ def report(
 @inner
 def _count_regret(model: Model, awake: Flags, places: Floats, paid: Floats, fee: float) -> None:
     game = model.game[0]
-    played, costs = value_of(game, places[0], paid), fee + game.bet_cost * abs(places[0, 0])
+    played, costs = value_of(places[0], paid), fee + game.bet_cost * abs(places[0, 0])
     for i in range(len(awake)):
         if awake[i]:
-            ahead = saved(game, model.flow[leaf(i)].value, played, paid[0])
-            model.experts[i].regret += ahead + costs
+            model.experts[i].regret += model.flow[leaf(i)].value - played + costs
 
 
 @inner
 def _settle(model: Model, places: Floats, paid: Floats, worst: float) -> float:
     game, ledger = model.game[0], model.ledger[0]
     cost: float = game.bet_cost * abs(places[0, 0])
-    earned = gain(game, places[0], places[1], paid) - cost
+    earned = gain(places[0], places[1], paid) - cost
     ledger.rounds += 1
     ledger.fees += cost
     ledger.rounding += rounding_error(game, places[0], places[1])

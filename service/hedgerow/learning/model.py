@@ -13,8 +13,6 @@ BASELINE = -1
 LEADER = -2
 FIRST_EXPERT = -3
 
-LINEAR, SQUARE, PINBALL = 0, 1, 2
-
 
 @everywhere
 def leaf(expert: int) -> int:
@@ -29,10 +27,8 @@ class Game:
     low: float  # the range of an expert's payoff
     high: float
     cash: int  # the expert that always pays 0 and trades free, or -1
-    loss: int  # LINEAR, SQUARE or PINBALL
     rising: float  # the most that raising a point by one unit can lose
     falling: float  # and lowering it
-    max_error: float
     unit: float  # the payoff difference that the paper's formulas call 1
     turnover_fee: float
     bet_cost: float
@@ -109,7 +105,7 @@ class Flow:
     awake: bool
     gate: float
     share: float  # of the root's output
-    value: float  # its payoff, or its forecast
+    value: float  # its payoff, or one value of its forecast
     exposure: float  # the most that its right input can lose against its left
     gap: float  # the distance between its inputs
     trade: float  # a bound on its output's turnover

@@ -2,9 +2,9 @@
 
 from hedgerow.learning import chain, cushion, leader
 from hedgerow.learning.jit import Flags, Floats, inner
-from hedgerow.learning.model import BASELINE, LEADER, LINEAR, Model, leaf
+from hedgerow.learning.model import BASELINE, LEADER, Model, leaf
 from hedgerow.learning.paper import predictor
-from hedgerow.learning.payoff import saved, slope, value_of
+from hedgerow.learning.payoff import value_of
 
 LONG, SHORT = 0, 1  # the first two experts of a game of bits
 MAX_GAP = 2.0  # between two weight vectors, or two confidences
@@ -25,13 +25,19 @@ def weigh_baseline(model: Model, awake: Flags) -> bool:
 
 
 @inner
-def propose(model: Model, awake: Flags, points: Floats) -> None:
-    """Write the tree's weights to `model.wanted`. No stored state changes."""
+def weigh_leaves(model: Model, awake: Flags) -> None:
+    """Mark the leaves that are awake, and write the leader's weights."""
     flow = model.flow
     flow[BASELINE].awake = flow[LEADER].awake = True
     for i in range(len(awake)):
         flow[leaf(i)].awake = awake[i]
     leader.weigh(model.standings, awake, model.base, model.lead)
+
+
+@inner
+def propose(model: Model, awake: Flags, points: Floats) -> None:
+    """Write the tree's weights to `model.wanted`. No stored state changes."""
+    weigh_leaves(model, awake)
     if model.game[0].turnover_fee > 0.0:
         _measure_trades(model, points)
     if len(model.predictors) > 0:
@@ -99,40 +105,38 @@ def learn(model: Model, awake: Flags, points: Floats, feedback: Floats) -> None:
     game, flow = model.game[0], model.flow
     on_base = on_lead = 0.0
     for i in range(len(awake)):
-        value = feedback[i] if game.simplex else value_of(game, points[i], feedback)
+        value = feedback[i] if game.simplex else value_of(points[i], feedback)
         flow[leaf(i)].value = value
         on_base += model.base[i] * value
         on_lead += model.lead[i] * value
     flow[BASELINE].value, flow[LEADER].value = on_base, on_lead
-    _teach_leader(model, awake, points, feedback[0])
+    _teach_leader(model, awake, points)
     if len(model.predictors) > 0:
-        _teach_predictors(model, feedback[0])
+        _teach_predictors(model)
         return
-    if game.loss == LINEAR and game.turnover_fee == 0.0:
-        _find_edges(model, feedback[0], True, 0.0)  # constants, so this copy has few branches
+    if game.turnover_fee == 0.0:
+        _find_edges(model, 0.0)  # a constant, so this copy has few branches
     else:
-        _find_edges(model, feedback[0], game.loss == LINEAR, game.turnover_fee)
+        _find_edges(model, game.turnover_fee)
     pay_incomes(model)
 
 
 @inner
-def _teach_leader(model: Model, awake: Flags, points: Floats, outcome: float) -> None:
+def _teach_leader(model: Model, awake: Flags, points: Floats) -> None:
     game, flow, led = model.game[0], model.flow, model.flow[LEADER].value
-    # Learning on the gradient of a forecast's loss lets a blend beat its best expert.
-    per_unit = 1.0 if game.loss == LINEAR else -slope(game, led - outcome)
     if len(model.standings) > len(awake):
-        leader.note(model.standings, len(awake), per_unit * (flow[BASELINE].value - led))
+        leader.note(model.standings, len(awake), flow[BASELINE].value - led)
     for i in range(len(awake)):
         if awake[i]:
             fees = game.turnover_fee * flow[leaf(i)].trade
-            leader.note(model.standings, i, per_unit * (flow[leaf(i)].value - led) - fees)
+            leader.note(model.standings, i, flow[leaf(i)].value - led - fees)
         if game.turnover_fee > 0.0:
             model.experts[i].last_lead = model.lead[i]
             model.experts[i].last_point = 0.0 if game.simplex else points[i, 0]
 
 
 @inner
-def _teach_predictors(model: Model, outcome: float) -> None:
+def _teach_predictors(model: Model) -> None:
     game = model.game[0]
     for k in range(len(model.links)):
         link, node, here = model.links[k], model.predictors[k], model.flow[k]
@@ -140,36 +144,38 @@ def _teach_predictors(model: Model, outcome: float) -> None:
         here.value = left.value + here.gate * (right.value - left.value)
         link.last_gate = here.gate
         if left.awake and right.awake:
-            edge = saved(game, right.value, left.value, outcome)
-            edge -= game.turnover_fee * (right.trade - left.trade)
+            edge = right.value - left.value - game.turnover_fee * (right.trade - left.trade)
             b = min(max(edge / game.unit, -1.0), 1.0)
             predictor.update(node, -b if node.two_sided and node.x < 0.0 else b)
 
 
 @inner
-def _find_edges(model: Model, outcome: float, linear: bool, fee: float) -> None:
-    """Go up the chain, book what each node earned, and note what its income depends on."""
-    game, value = model.game[0], model.flow[BASELINE].value
-    clocks, swings, exposures = model.columns[0], model.columns[1], model.columns[2]
+def _find_edges(model: Model, fee: float) -> None:
+    """Go up the chain, and book what each node earned."""
+    value = model.flow[BASELINE].value
     for k in range(len(model.links)):
         link, node, here = model.links[k], model.cushions[k], model.flow[k]
-        right, left_value = model.flow[link.right], value
-        edge = exposure = 0.0
+        right = model.flow[link.right]
+        earned = edge = exposure = 0.0
         if right.awake:
-            edge, exposure = right.value - left_value, here.exposure
+            edge, exposure = right.value - value, here.exposure
             earned = here.gate * edge
             value += earned
-            if not linear:
-                edge = saved(game, right.value, left_value, outcome)
-                earned = saved(game, value, left_value, outcome)
             if fee > 0.0:
                 earned -= here.gate * fee * (right.trade - model.flow[link.left].trade)
                 earned -= cushion.fees_due(node, link, here, fee)
-            node.cushion = max(0.0, node.cushion + earned)
         if fee > 0.0:
             link.last_gate, node.last_gap = here.gate, here.gap
-        clocks[k], exposures[k] = node.clock, exposure
-        swings[k] = node.rate * min(abs(edge), exposure)
+        book(model, k, earned, edge, exposure)
+
+
+@inner
+def book(model: Model, k: int, earned: float, edge: float, exposure: float) -> None:
+    """Add what a node `earned`, and note what `pay_incomes` needs of it."""
+    node, columns = model.cushions[k], model.columns
+    node.cushion = max(0.0, node.cushion + earned)
+    columns[0, k], columns[2, k] = node.clock, exposure
+    columns[1, k] = node.rate * min(abs(edge), exposure)
 
 
 @inner
