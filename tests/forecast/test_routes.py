@@ -122,7 +122,7 @@ def test_a_snapshot_keeps_open_decisions_of_several_lengths(http):
     assert carry_on(copy) == carry_on(session)
     for row in saved["open_decisions"][0]["places"]:
         row.reverse()
-    saved["open_decisions"][0]["worst"] = 10.0
+    saved["open_decisions"][0]["worst"] = 1e3
     problem = refused(http.put(f"{copy.path}/snapshot", json=saved), 422, "invalid_snapshot")
     assert "cross" in problem["detail"]
 

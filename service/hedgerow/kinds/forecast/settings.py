@@ -59,5 +59,5 @@ def losses(settings: ForecastSettings) -> Table[Loss]:
     if settings.loss == "square":
         bend = settings.max_error or 0.0
         return table(Loss, 1, rising=2 * bend, falling=2 * bend, max_error=bend)
-    levels = np.array(settings.quantiles or [settings.quantile], dtype=float)
+    levels = np.array(settings.quantiles or settings.quantile, dtype=float, ndmin=1)
     return table(Loss, len(levels), rising=1 - levels, falling=levels)
