@@ -11,6 +11,7 @@ from hedgerow.sessions.responses import ClippingStatus, Proposal, Weights
 
 # The shapes are told apart first, so that an error speaks of one only.
 _NUMBER, _LIST, _LISTS = (Tag(_BRANCH + name) for name in ("number", "list", "lists"))
+_SEQUENCE = list, tuple
 _FILLED = Field(min_length=1, fail_fast=True)
 _GAP = (
     "an expert forecasts every number or none; "
@@ -19,15 +20,15 @@ _GAP = (
 
 
 def _of_outcome(value: Any) -> str:
-    return (_LIST if isinstance(value, list | tuple) else _NUMBER).tag
+    return (_LIST if isinstance(value, _SEQUENCE) else _NUMBER).tag
 
 
 def _of_forecast(value: Any) -> str | None:
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, _SEQUENCE):
         return _NUMBER.tag
     if any(one is None for one in value):
         return None
-    return (_LISTS if value and isinstance(value[0], list | tuple) else _LIST).tag
+    return (_LISTS if value and isinstance(value[0], _SEQUENCE) else _LIST).tag
 
 
 Forecast = TypeAliasType(

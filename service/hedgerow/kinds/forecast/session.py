@@ -13,7 +13,7 @@ from hedgerow.learning.forecast import engine
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.sessions import ranges, rules
 from hedgerow.sessions.audit import require
-from hedgerow.sessions.fields import LARGEST, Input
+from hedgerow.sessions.fields import LARGEST, Input, unknown_expert
 from hedgerow.sessions.messages import Messages, Tour, read_each
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.state import Decision, Played
@@ -86,13 +86,14 @@ class ForecastSession(RosterSession[ForecastSettings]):
         return decision
 
     def _offer(self, offer: ForecastOffer) -> tuple[Flags, Floats, dict[str, float]]:
-        places = {name: self._place(f"forecasts.{name[:128]}", name) for name in offer.forecasts}
+        for name in offer.forecasts.keys() - self._places.keys():
+            raise unknown_expert(f"forecasts.{name[:128]}", name, self._places)
         given = {name: one for name, one in offer.forecasts.items() if one is not None}
         awake = self._awake("forecasts", given)
         shapes.check_size(shapes.length(given), len(awake))
         stacked = shapes.stack(given, self.settings.quantiles)
         points = np.zeros((len(awake), stacked[0].size))
-        points[[places[name] for name in given]] = stacked.reshape(len(given), -1)
+        points[[self._places[name] for name in given]] = stacked.reshape(len(given), -1)
         is_listed = stacked.ndim > 1 + bool(self.settings.quantiles)
         return awake, points, {LISTED: 1.0} if is_listed else {}
 

@@ -35,17 +35,25 @@ def check_size(values: int, experts: int) -> None:
 
 def stack(forecasts: Mapping[str, Any], quantiles: Sequence[float] | None) -> Floats:
     """The forecasts, each in the shape that it was sent in, along a first axis."""
-    first, *_ = forecasts
-    usual = _shape(first, forecasts[first], quantiles)
-    for name, one in forecasts.items():
-        if (shape := _shape(name, one, quantiles)) != usual:
-            own, other = (_spelt(found, quantiles) for found in (shape, usual))
-            fix = "every expert must forecast the same numbers, or be left out"
-            raise InvalidError(_field(name), f"it has {own}, but {first!r} has {other}; {fix}")
-    stacked = np.array(list(forecasts.values()), dtype=float)
+    try:
+        stacked = np.array(list(forecasts.values()), dtype=float)
+    except ValueError:
+        raise _misfit(forecasts, quantiles) from None
+    if not (stacked.shape[1:][-1:] == (len(quantiles),) if quantiles else stacked.ndim < 3):
+        raise _misfit(forecasts, quantiles)
     if quantiles:
         _check_order(list(forecasts), stacked, quantiles)
     return stacked
+
+
+def _misfit(forecasts: Mapping[str, Any], quantiles: Sequence[float] | None) -> InvalidError:
+    """Name the first forecast whose shape is wrong, or is not the first's."""
+    found = {name: _shape(name, one, quantiles) for name, one in forecasts.items()}
+    first = next(iter(found))
+    name = next(name for name in found if found[name] != found[first])
+    own, other = (_spelt(found[one], quantiles) for one in (name, first))
+    fix = "every expert must forecast the same numbers, or be left out"
+    return InvalidError(_field(name), f"it has {own}, but {first!r} has {other}; {fix}")
 
 
 def _field(name: str, *path: int) -> str:
