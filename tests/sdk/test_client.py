@@ -180,7 +180,7 @@ from hedgerow_client import Async, AsyncClient, Client, Decision, Settlement, Sy
 def plain(client: Client) -> None:
     d = assert_type(client.create_session(max_loss=1).decide(), Decision[Sync])
     assert_type(d.report({"a": 1.0}), Settlement)
-    client.create_session(max_los=1)  # type: ignore[call-arg]
+    client.create_session(max_los=1)  # type: ignore[call-overload]
 
 async def awaited(client: AsyncClient) -> None:
     d = assert_type(await client.session("s").decide(), Decision[Async])

@@ -86,7 +86,7 @@ def test_threads_draw_and_every_draw_is_counted_once(site):
 def test_the_next_decision_is_there_before_the_last_runs_out(site):
     with site.sampler(report_after=600, count=100, refresh=600) as sampler:
         ids = [sampler.draw().decision_id for _ in range(60)]
-        wait_until(lambda: len(sampler._supply._ready) == 2, "the next decision")
+        wait_until(lambda: len(sampler._prefetcher.leases.ready) == 2, "the next decision")
         ids += [sampler.draw().decision_id for _ in range(50)]
     assert list(Counter(ids).values()) == [100, 10]
     assert None not in ids

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar
+from typing import Any, TypedDict, TypeVar
 
 T = TypeVar("T", bound="Proposal | Progress | Summary")
 
@@ -15,14 +15,17 @@ def parse(kind: type[T], answer: Mapping[str, Any], **more: Any) -> T:
 
 @dataclass(frozen=True, kw_only=True)
 class Proposal:
+    """What a session would do. The fields of other kinds are None, or empty."""
+
     confidence: float
     guard_held: bool
     at_risk: float
     weights: dict[str, float] = field(default_factory=dict)
-    forecast: float | None = None
+    forecast: Any = None
     action: str | None = None
     probability: float | None = None
     count: int | None = None
+    ranking: list[str] | None = None
     point: list[float] | None = None
     bet: int | None = None
     fee: float = 0.0
@@ -39,12 +42,17 @@ class Progress:
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement(Progress):
+    """A report's result. `gain` is its payoff less the baseline's."""
+
     decision_id: str
     gain: float
+    warning: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class BatchResult(Progress):
+    """The result of `Session.play`, with each round's decision."""
+
     decisions: list[Proposal]
 
 
@@ -59,12 +67,29 @@ class Summary:
     rounds: int | None = None
     advantage: float | None = None
     max_loss: float | None = None
+    floor: float | None = None
     room: float | None = None
     open_decisions: int | None = None
+    paused: bool = False
+    last_activity: float | None = None
+
+
+class Arm(TypedDict):
+    """An arm's record. Compare arms by `lift`: 0.1 is 10% better than the baseline."""
+
+    count: int
+    mean: float | None
+    low: float
+    high: float
+    lift: float | None
+    lift_low: float | None
+    lift_high: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Status(Progress):
+    """How a session is doing. The fields of other kinds are None."""
+
     id: str
     kind: str
     rule: str
@@ -80,12 +105,19 @@ class Status(Progress):
     baseline: dict[str, float]
     regret: dict[str, float]
     settings: dict[str, Any]
+    paused: bool = False
+    last_activity: float | None = None
     regret_bounds: dict[str, float] | None = None
     clipped: int | None = None
     unclipped_advantage: float | None = None
     realised_advantage: float | None = None
     stopped: bool | None = None
-    arms: dict[str, dict[str, Any]] | None = None
+    arms: dict[str, Arm] | None = None
+    winner: str | None = None
+    lift: float | None = None
+    lift_low: float | None = None
+    lift_high: float | None = None
+    lift_since: int | None = None
     features: dict[str, dict[str, float]] | None = None
     advantage_interval: list[float] | None = None
     wealth: float | None = None
@@ -94,3 +126,26 @@ class Status(Progress):
     worst_drawdown: float | None = None
     breaches: int | None = None
     advice: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class BanditStatus(Status):
+    """`winner` is the best arm that is surely better than the baseline, if there is one."""
+
+    arms: dict[str, Arm]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortfolioStatus(Status):
+    """`advantage` is `wealth` over `baseline_wealth`, less 1."""
+
+    wealth: float
+    baseline_wealth: float
+    drawdown: float
+    worst_drawdown: float
+    breaches: int
+
+
+def parse_status(answer: Mapping[str, Any]) -> Status:
+    kinds = {"bandit": BanditStatus, "portfolio": PortfolioStatus}
+    return parse(kinds.get(answer["kind"], Status), answer)

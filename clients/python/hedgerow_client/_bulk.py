@@ -3,20 +3,20 @@
 from typing import Any
 
 from hedgerow_client._errors import APIError, UnavailableError
-from hedgerow_client._modes import Async, Steps, Sync
+from hedgerow_client._modes import Mode
 from hedgerow_client._requests import Doubt, path, pauses, send, should_retry
 
 ITEMS_AT_ONCE = 1000
 
 
-def send_all(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[Any]]:
+async def send_all(mode: Mode, items: list[dict[str, Any]], retry: bool = True) -> list[Any]:
     """Returns each item's answer or error. It raises only if no item can have been applied."""
     results: list[Any] = []
     size = ITEMS_AT_ONCE
     while len(results) < len(items):
         group = items[len(results) : len(results) + size]
         try:
-            results += yield from _send_group(mode, group)
+            results += await _send_group(mode, group, retry)
         except UnavailableError as error:
             results += [_unknown(error, item) for item in items[len(results) :]]
         except APIError as error:
@@ -29,14 +29,14 @@ def send_all(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[Any]
     return results
 
 
-def _send_group(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[Any]]:
+async def _send_group(mode: Mode, items: list[dict[str, Any]], retry: bool) -> list[Any]:
     results: list[Any] = [None] * len(items)
     doubts = [Doubt() for _ in items]
-    waiting, waits = list(range(len(items))), pauses(mode.retry_for)
+    waiting, waits = list(range(len(items))), pauses(mode.retry_for if retry else 0)
     while True:
         body, shared = {"items": [items[k] for k in waiting]}, Doubt()
         try:
-            answer = yield from send(mode, "POST", path("bulk"), body, doubt=shared)
+            answer = await send(mode, "POST", path("bulk"), body, doubt=shared, retry=retry)
         except (APIError, UnavailableError) as error:
             if results[0] is None:
                 raise
@@ -53,7 +53,7 @@ def _send_group(mode: Sync | Async, items: list[dict[str, Any]]) -> Steps[list[A
                 waiting.append(k)
         if not waiting or (pause := next(waits, None)) is None:
             return results
-        yield pause
+        await mode.sleep(pause)
 
 
 def _outcome(result: dict[str, Any], id: str, doubt: Doubt) -> Any:

@@ -1,26 +1,28 @@
-"""The two clients. They differ only in how they open and close."""
+"""The two clients. They differ only in how they wait."""
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any, Self, Unpack
-from urllib.parse import urlencode
+from typing import Any, Literal, Self, Unpack, overload
 
 import httpx
 
-from hedgerow_client import _bulk
+from hedgerow_client import _bulk, _exits, _tables
 from hedgerow_client._answers import Settlement, Summary, parse
 from hedgerow_client._errors import HedgerowError
-from hedgerow_client._inputs import Offer, Settings
-from hedgerow_client._modes import Async, M, Remote, Steps, Sync, operation
-from hedgerow_client._proxies import open_http
-from hedgerow_client._requests import new_id, path, send
+from hedgerow_client._inputs import Kind, Offer, Settings, Tuning
+from hedgerow_client._modes import Async, M, Options, Sync, finish, key_from_environment
+from hedgerow_client._operations import Remote, operation, spelled_out
+from hedgerow_client._requests import pages, path, send
 from hedgerow_client._session import Decision, Session
+from hedgerow_client._values import Id, as_text, new_id
+from hedgerow_client.kinds import BanditSession, ConvexSession, PortfolioSession, RankingSession
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-PAGE_SIZE = 500
 
 
 class _Client(Remote[M]):
+    _mode_type: type[M]
+
     def __init__(
         self,
         url: str | None = None,
@@ -34,94 +36,133 @@ class _Client(Remote[M]):
 
         `timeout` is for one try, and `retry_for` is how long to keep trying, both in seconds.
         """
-        key = (api_key or os.environ.get("HEDGEROW_API_KEY", "")).strip()
+        key = api_key.strip() if api_key else key_from_environment()
         url = url or os.environ.get("HEDGEROW_URL") or DEFAULT_URL
         if not url.startswith(("http://", "https://")):
             raise HedgerowError(
                 f"the URL must start with http:// or https://, as {DEFAULT_URL} does"
             )
-        headers = {"Content-Type": "application/json"}
-        if key:
-            headers["Authorization"] = f"Bearer {key}"
-        self._mode = self._open(
-            retry_for, url=url, headers=headers, timeout=timeout, transport=transport
-        )
+        self._mode = self._mode_type(Options(url, timeout, retry_for, key, transport))
 
-    def _open(self, retry_for: float, **options: Any) -> M:
-        raise NotImplementedError
-
-    def session(self, id: str) -> Session[M]:
-        """A handle on a session that exists. It sends nothing."""
-        return Session(self._mode, id)
-
-    @operation
-    def create_session(
-        self, id: str | None = None, **settings: Unpack[Settings]
-    ) -> Steps[Session[M]]:
-        """Create a session, of kind `experts` by default, or rejoin one with the same settings."""
-        id = new_id() if id is None else id
-        body = {"id": id, "kind": "experts", **settings}
-        yield from send(self._mode, "POST", path("sessions"), body, id=id)
-        return self.session(id)
+    @overload
+    def session(self, id: Id, kind: Literal["bandit"]) -> BanditSession[M]: ...
+    @overload
+    def session(self, id: Id, kind: Literal["ranking"]) -> RankingSession[M]: ...
+    @overload
+    def session(self, id: Id, kind: Literal["portfolio"]) -> PortfolioSession[M]: ...
+    @overload
+    def session(self, id: Id, kind: Literal["convex"]) -> ConvexSession[M]: ...
+    @overload
+    def session(self, id: Id, kind: Kind | None = None) -> Session[M]: ...
+    def session(self, id: Id, kind: Kind | None = None) -> Session[M]:
+        """A handle on a session that exists. It sends nothing. `kind` is only for type checkers."""
+        return Session(self._mode, as_text(id, "id"))
 
     @operation
-    def import_session(self, id: str, snapshot: Mapping[str, Any]) -> Steps[Session[M]]:
+    async def import_session(self, id: Id, snapshot: Mapping[str, Any]) -> Session[M]:
         """Create or replace a session from `Session.snapshot`."""
-        yield from send(self._mode, "PUT", path("sessions", id, "snapshot"), snapshot, id=id)
-        return self.session(id)
+        session = self.session(id)
+        await session._send("PUT", "snapshot", body=snapshot, id=session.id)
+        return session
 
     @operation
-    def list_sessions(self, *, after: str = "", limit: int | None = None) -> Steps[list[Summary]]:
+    async def list_sessions(self, *, after: str = "", limit: int | None = None) -> list[Summary]:
         """Your sessions in order of id: all of them, or up to `limit` from beyond `after`."""
-        found: list[Summary] = []
-        cursor: str | None = after
-        while cursor is not None and (limit is None or len(found) < limit):
-            size = PAGE_SIZE if limit is None else min(PAGE_SIZE, limit - len(found))
-            query = urlencode({"cursor": cursor, "limit": size})
-            page = yield from send(self._mode, "GET", f"{path('sessions')}?{query}")
-            found += [parse(Summary, summary) for summary in page["sessions"]]
-            cursor = page["next_cursor"]
-        return found
+        found = await pages(self._mode, path("sessions"), "sessions", {"cursor": after}, limit)
+        return [parse(Summary, summary) for summary in found]
 
     @operation
-    def decide_many(
+    async def decide_many(
         self, sessions: Iterable[str] | Mapping[str, Offer]
-    ) -> Steps[dict[str, Decision[M] | HedgerowError]]:
+    ) -> dict[str, Decision[M] | HedgerowError]:
         """Decide in many sessions, given by id. A failure stands in its session's place."""
-        offers = sessions if isinstance(sessions, Mapping) else {id: Offer() for id in sessions}
-        items = [
-            {"session_id": id, "decision_id": new_id(), "decide": offer}
-            for id, offer in offers.items()
-        ]
-        results = yield from _bulk.send_all(self._mode, items)
-        return {
-            id: result if isinstance(result, HedgerowError) else self.session(id)._decision(result)
-            for id, result in zip(offers, results, strict=True)
-        }
+        given: Mapping[str, Offer]
+        given = sessions if isinstance(sessions, Mapping) else {id: Offer() for id in sessions}
+        results: dict[str, Any] = dict.fromkeys(given)
+        items, forecasts = {}, {}
+        for id, offer in given.items():
+            try:
+                body, forecasts[id] = _tables.offer(offer)
+                items[id] = {"session_id": id, "decision_id": new_id(), "decide": body}
+            except HedgerowError as error:
+                results[id] = error
+        for id, one in (await self._send_all(items)).items():
+            failed = isinstance(one, HedgerowError)
+            results[id] = one if failed else self.session(id)._decided(one, forecasts[id])
+        return results
 
     @operation
-    def report_many(
-        self, reports: Iterable[tuple[Decision[M] | tuple[str, str], Mapping[str, Any]]]
-    ) -> Steps[list[Settlement | HedgerowError]]:
+    async def report_many(
+        self, reports: Iterable[tuple[Decision[M] | tuple[str, Id], Mapping[str, Any]]]
+    ) -> list[Settlement | HedgerowError]:
         """Send pairs of a decision, or its session's id and its own, and its report's body."""
-        items = []
-        for decision, body in reports:
-            ids = (decision.session.id, decision.id) if isinstance(decision, Decision) else decision
-            items.append({"session_id": ids[0], "decision_id": ids[1], "report": body})
-        results = yield from _bulk.send_all(self._mode, items)
-        return [
-            one if isinstance(one, HedgerowError) else parse(Settlement, one) for one in results
-        ]
+        results: list[Any] = []
+        items = {}
+        for k, (of, fields) in enumerate(reports):
+            results.append(None)
+            try:
+                if isinstance(of, Decision):
+                    session_id, id, body = of.session.id, of.id, of._body(fields)
+                else:
+                    session_id, id = of[0], as_text(of[1], "decision_id")
+                    body = _tables.report(fields)
+                items[k] = {"session_id": session_id, "decision_id": id, "report": body}
+            except HedgerowError as error:
+                results[k] = error
+        for k, one in (await self._send_all(items)).items():
+            failed = isinstance(one, HedgerowError)
+            results[k] = one if failed else self.session(items[k]["session_id"])._settled(one)
+        return results
+
+    async def _send_all(self, items: dict[Any, dict[str, Any]]) -> dict[Any, Any]:
+        return dict(zip(items, await _bulk.send_all(self._mode, [*items.values()]), strict=True))
+
+    async def _create(self, id: Id | None, settings: Mapping[str, Any]) -> Session[M]:
+        session = self.session(new_id() if id is None else id)
+        body = {"id": session.id, "kind": "experts", **settings}
+        await send(self._mode, "POST", path("sessions"), body, id=session.id)
+        return session
+
+    async def _close(self) -> None:
+        try:
+            await _exits.close_samplers(self._mode)
+        finally:
+            await self._mode.close()
 
 
 class Client(_Client[Sync]):
-    """A blocking client, safe to share between threads."""
+    """A blocking client, safe to share between threads and to keep across a fork."""
 
-    def _open(self, retry_for: float, **options: Any) -> Sync:
-        return Sync(open_http(httpx.Client, **options), retry_for)
+    _mode_type = Sync
+
+    @overload
+    def create_session(
+        self, id: Id | None = None, *, kind: Literal["bandit"], **settings: Unpack[Tuning]
+    ) -> BanditSession[Sync]: ...
+    @overload
+    def create_session(
+        self, id: Id | None = None, *, kind: Literal["ranking"], **settings: Unpack[Tuning]
+    ) -> RankingSession[Sync]: ...
+    @overload
+    def create_session(
+        self, id: Id | None = None, *, kind: Literal["portfolio"], **settings: Unpack[Tuning]
+    ) -> PortfolioSession[Sync]: ...
+    @overload
+    def create_session(
+        self, id: Id | None = None, *, kind: Literal["convex"], **settings: Unpack[Tuning]
+    ) -> ConvexSession[Sync]: ...
+    @overload
+    def create_session(
+        self, id: Id | None = None, **settings: Unpack[Settings]
+    ) -> Session[Sync]: ...
+    @spelled_out
+    def create_session(self, id: Id | None = None, **settings: Unpack[Settings]) -> Session[Sync]:
+        """Create a session, of kind `experts` by default, or rejoin one with the same settings."""
+        return finish(self._create(id, settings))
 
     def close(self) -> None:
-        self._mode.http.close()
+        """Send its samplers' totals, and close its connections."""
+        finish(self._close())
 
     def __enter__(self) -> Self:
         return self
@@ -133,11 +174,38 @@ class Client(_Client[Sync]):
 class AsyncClient(_Client[Async]):
     """The same calls as `Client`, awaited."""
 
-    def _open(self, retry_for: float, **options: Any) -> Async:
-        return Async(open_http(httpx.AsyncClient, **options), retry_for)
+    _mode_type = Async
+
+    @overload
+    async def create_session(
+        self, id: Id | None = None, *, kind: Literal["bandit"], **settings: Unpack[Tuning]
+    ) -> BanditSession[Async]: ...
+    @overload
+    async def create_session(
+        self, id: Id | None = None, *, kind: Literal["ranking"], **settings: Unpack[Tuning]
+    ) -> RankingSession[Async]: ...
+    @overload
+    async def create_session(
+        self, id: Id | None = None, *, kind: Literal["portfolio"], **settings: Unpack[Tuning]
+    ) -> PortfolioSession[Async]: ...
+    @overload
+    async def create_session(
+        self, id: Id | None = None, *, kind: Literal["convex"], **settings: Unpack[Tuning]
+    ) -> ConvexSession[Async]: ...
+    @overload
+    async def create_session(
+        self, id: Id | None = None, **settings: Unpack[Settings]
+    ) -> Session[Async]: ...
+    @spelled_out
+    async def create_session(
+        self, id: Id | None = None, **settings: Unpack[Settings]
+    ) -> Session[Async]:
+        """Create a session, of kind `experts` by default, or rejoin one with the same settings."""
+        return await self._create(id, settings)
 
     async def aclose(self) -> None:
-        await self._mode.http.aclose()
+        """Send its samplers' totals, and close its connections."""
+        await self._close()
 
     async def __aenter__(self) -> Self:
         return self

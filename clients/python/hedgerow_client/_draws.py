@@ -1,9 +1,8 @@
-"""The draws of one counted decision. Nothing here uses the network, or locks."""
+"""Drawing arms by their weights. Nothing here uses the network, or locks."""
 
 import math
 import random
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from hashlib import blake2b
 
 _BITS = 60
@@ -21,6 +20,7 @@ class Lottery:
 
     def __init__(self, session_id: str, weights: Mapping[str, float]) -> None:
         salt = blake2b(session_id.encode(), digest_size=16).digest()
+        self._random = random.Random().getrandbits  # not the module's, which a fork may copy
         self._hasher = blake2b(digest_size=8, salt=salt)
         total = math.fsum(weights.values())
         self.chances = {arm: weight / total for arm, weight in weights.items() if weight > 0}
@@ -33,7 +33,7 @@ class Lottery:
         return int.from_bytes(hasher.digest()) & _MASK | 1
 
     def pick(self, user: str | int | None) -> str:
-        key = random.getrandbits(_BITS) | 1 if user is None else self._hash(str(user))
+        key = self._random(_BITS) | 1 if user is None else self._hash(str(user))
         winner, least = "", math.inf
         for arm, multiplier, chance in self._arms:
             # An arm's time is at least its uniform number, which rules out most with no logarithm.
@@ -41,32 +41,3 @@ class Lottery:
             if uniform < least * chance and (time := -math.log1p(-uniform) / chance) < least:
                 winner, least = arm, time
         return winner
-
-
-@dataclass(eq=False)
-class Allotment:
-    """A counted decision, and what has been drawn from it. Times are on the monotonic clock."""
-
-    id: str
-    lottery: Lottery
-    size: int
-    fetched: float
-    used: int = 0
-    first_draw: float = 0.0
-    last_draw: float = 0.0
-    counts: dict[str, int] = field(default_factory=dict)
-    above_silence: dict[str, float] = field(default_factory=dict)  # each arm's rewards
-    sealed: bool = False  # its totals are being sent, and a retry must send the same
-
-    def take(self, user: str | int | None, now: float) -> str:
-        arm = self.lottery.pick(user)
-        self.counts[arm] = self.counts.get(arm, 0) + 1
-        self.first_draw, self.last_draw = self.first_draw or now, now
-        self.used += 1
-        return arm
-
-    def totals(self, silence: float) -> dict[str, dict[str, float]]:
-        return {
-            arm: {"count": count, "reward": count * silence + self.above_silence.get(arm, 0.0)}
-            for arm, count in self.counts.items()
-        }

@@ -18,6 +18,7 @@ class APIError(HedgerowError):
         self.detail: str = problem.get("detail", f"HTTP {status}")
         self.field: str | None = problem.get("field")
         self.request_id: str | None = problem.get("request_id")
+        self.decision_id: str | None = problem.get("decision_id")
 
     def __str__(self) -> str:
         return f"{self.detail} ({self.status} {self.code})"
@@ -32,7 +33,10 @@ class NotFoundError(APIError):
 
 
 class ConflictError(APIError):
-    """The id was used for another request, or the decision ended in another way."""
+    """The id was used for another request, or the decision ended in another way.
+
+    With the code `decision_open`, `decision_id` is the one that is open.
+    """
 
 
 class ExpiredError(APIError):
@@ -69,6 +73,11 @@ _BY_STATUS = {
     422: InvalidRequestError,
     429: LimitError,
 }
+
+
+def invalid(field: str, detail: str, code: str = "invalid") -> InvalidRequestError:
+    """Bad input that the SDK finds itself, as the service would refuse it."""
+    return InvalidRequestError(422, {"code": code, "field": field, "detail": f"{field}: {detail}"})
 
 
 def refusal(status: int, problem: Mapping[str, Any]) -> APIError:

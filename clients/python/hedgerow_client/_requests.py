@@ -1,27 +1,23 @@
 """Sending a request until it is answered. Its ids are made first, so every retry is safe."""
 
-import json
 import random
 import time
-import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import httpx
 
 from hedgerow_client._errors import HedgerowError, UnavailableError, refusal
-from hedgerow_client._modes import Async, Reply, Steps, Sync
+from hedgerow_client._modes import Mode
+from hedgerow_client._values import encode
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 2.0
+PAGE_SIZE = 500
 
 _NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 _NOT_APPLIED = ("state_damaged", "format_too_new")
-
-
-def new_id() -> str:
-    return uuid.uuid4().hex
 
 
 def path(*parts: str) -> str:
@@ -73,8 +69,8 @@ def pauses(seconds: float) -> Iterator[float]:
     return until(time.monotonic() + seconds, FIRST_PAUSE)
 
 
-def send(
-    mode: Sync | Async,
+async def send(
+    mode: Mode,
     method: str,
     url: str,
     body: Any = None,
@@ -82,16 +78,18 @@ def send(
     id: str | None = None,
     removes: bool = False,
     doubt: Doubt | None = None,
-) -> Steps[Any]:
+    retry: bool = True,
+) -> Any:
     """Returns the answer's JSON. `id` is what makes the request safe to repeat.
 
     If it `removes` its target, a retry that finds nothing there has succeeded.
     """
-    content = None if body is None else json.dumps(body, default=_plain, separators=(",", ":"))
+    content = None if body is None else encode(body)
     request = mode.http.build_request(method, url, content=content)
-    waits, doubt, writes = pauses(mode.retry_for), doubt or Doubt(), method != "GET"
+    waits = pauses(mode.retry_for if retry else 0)
+    doubt, writes = doubt or Doubt(), method != "GET"
     while True:
-        reply: Reply = yield request
+        reply = await _try(mode, request)
         if isinstance(reply, httpx.RequestError):
             cause, asked = f"{type(reply).__name__}: {reply}", 0.0
             doubt.raised |= writes and not isinstance(reply, _NOT_SENT)
@@ -111,16 +109,30 @@ def send(
             if isinstance(reply, httpx.Response) and reply.status_code == 429:
                 raise doubt.error(429, problem, id)
             raise UnavailableError(f"no answer to {method} {url}: {cause}", id)
-        yield pause + min(asked, mode.retry_for)
+        await mode.sleep(pause + min(asked, mode.retry_for))
 
 
-def _plain(value: Any) -> Any:
-    """Take NumPy's and pandas' values without importing them."""
-    if hasattr(value, "keys"):
-        return dict(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return list(value) if hasattr(value, "__iter__") else float(value)
+async def pages(
+    mode: Mode, url: str, field: str, query: Mapping[str, Any], limit: int | None
+) -> list[Any]:
+    """Follow a listing's cursor to its end, or to `limit` entries."""
+    found: list[Any] = []
+    query = {name: value for name, value in query.items() if value is not None}
+    while limit is None or len(found) < limit:
+        query["limit"] = PAGE_SIZE if limit is None else min(PAGE_SIZE, limit - len(found))
+        page = await send(mode, "GET", f"{url}?{urlencode(query)}")
+        found += page[field]
+        if (cursor := page["next_cursor"]) is None:
+            break
+        query["cursor"] = cursor
+    return found
+
+
+async def _try(mode: Mode, request: httpx.Request) -> httpx.Response | httpx.RequestError:
+    try:
+        return await mode.send(request)
+    except httpx.RequestError as error:
+        return error
 
 
 def _answer(response: httpx.Response, id: str | None) -> Any:
