@@ -1,6 +1,5 @@
 """The SDK, against a real service. Most tests run with both clients."""
 
-import asyncio
 import inspect
 import subprocess
 import sys
@@ -19,19 +18,6 @@ from tests.support.proxy import LossyProxy
 from tests.support.servers import Service, free_port
 
 PAYOFFS = WIN["payoffs"]
-
-
-@pytest.fixture(params=["sync", "async"])
-def either(request, service):
-    """A client, and a function that finishes one of its calls."""
-    if request.param == "sync":
-        with sdk.Client(service.url) as client:
-            yield client, lambda result: result
-        return
-    with asyncio.Runner() as runner:
-        client = sdk.AsyncClient(service.url)
-        yield client, runner.run
-        runner.run(client.aclose())
 
 
 def test_a_session_from_start_to_end(either):

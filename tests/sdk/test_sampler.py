@@ -17,16 +17,11 @@ from hedgerow_client import (
     UnavailableError,
 )
 from hedgerow_client._draws import Lottery
+from tests.sdk.conftest import SITE
 from tests.support.proxy import Gateway
 from tests.support.servers import free_port, wait_until
 
-SITE = {"kind": "bandit", "experts": ["a", "b"], "baseline": "a", "max_loss": 200}
 USERS = range(20_000)
-
-
-@pytest.fixture
-def site(client):
-    return client.create_session(**SITE, reserve="measured")
 
 
 def counts(session):
@@ -160,3 +155,100 @@ def test_async(service, site):
 
     ids = asyncio.run(serve())
     assert (len(set(ids)), site.status().rounds, site.status().open_decisions) == (2, len(ids), 0)
+
+
+def counted(sampler):
+    """The next draw that has a decision."""
+    return wait_until(lambda: (draw := sampler.draw()).decision_id and draw, "a decision")
+
+
+def test_replaced_rewards_leave_no_sum_out_of_range(client):
+    site = client.create_session(**SITE, payoff_range=(0, 100))
+    with site.sampler(report_after=600) as sampler:
+        draws = [sampler.draw("one user") for _ in range(400)]
+        for rewards in ([19.99, 4.99], [0, 0]):
+            for draw, reward in zip(draws, rewards, strict=False):
+                draw.report(reward)
+    assert (site.status().rounds, site.status().advantage) == (400, 0)
+
+
+def test_it_says_when_a_burst_falls_back_and_then_asks_for_more(service, site, caplog):
+    with Gateway(service) as gateway, Client(gateway.url) as client:
+        with client.session(site.id).sampler(report_after=600, count=20) as sampler:
+            gateway.steps += [429] * 1000
+            ids = [sampler.draw().decision_id for _ in range(10_000)]
+            assert ids.count(None) == sampler.fallbacks == 9980
+            wait_until(lambda: "draws fell back on the baseline" in caplog.text, "the warning")
+            wait_until(lambda: sampler.state == "refused", "the state")
+            assert sampler.error.status == 429
+            gateway.steps.clear()
+            counted(sampler)
+            assert sampler._prefetcher.leases.ready[0].size > 1000
+            assert (sampler.state, sampler.error) == ("serving", None)
+        told = [one.args[1] for one in caplog.records if "draws fell back" in one.msg]
+        assert (sum(told), sampler.state) == (sampler.fallbacks, "closed")
+        assert len(told) <= 2
+
+
+def test_totals_that_are_later_than_the_wait_replace_the_forfeit(service, client):
+    site = client.create_session(**SITE, wait=1)
+    with Gateway(service) as gateway, Client(gateway.url) as hindered:
+        sampler = hindered.session(site.id).sampler(report_after=0.1, refresh=0.4).start()
+        counted(sampler)
+        # The next decision is made, but its response is lost. It expires too, unused.
+        gateway.steps += [lambda answer: None] + [503] * 1000
+        wait_until(lambda: site.status().expired_decisions >= 2, "the expiries")
+        assert site.status().advantage < -1
+        assert sampler.state == "unreachable"
+        with pytest.raises(UnavailableError, match="totals of 1 draws are not sent"):
+            sampler.close(within=0.1)
+        gateway.steps.clear()
+        sampler.close()
+    status = site.status()
+    assert (status.rounds, status.open_decisions) == (1, 0)
+    assert status.advantage == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("offer", "retired", "baseline"),
+    [
+        ({}, "a", "bc"),
+        ({"baseline": "a"}, "a", "bc"),
+        ({"baseline": "b"}, "b", "a"),
+        ({"baseline": {"a": 0.5, "b": 0.5}}, "a", "b"),
+        ({"available": ["a", "b", "c"]}, "b", "a"),
+        ({"available": ["a", "b"]}, "a", "b"),
+    ],
+)
+def test_it_carries_on_when_an_arm_is_retired(client, caplog, offer, retired, baseline):
+    site = client.create_session(**SITE | {"experts": ["a", "b", "c"]})
+    with site.sampler(report_after=0, refresh=0.2, **offer) as sampler:
+        site.retire_expert(retired)
+        wait_until(lambda: "left" in caplog.text, "the warning")
+        counted(sampler)
+        assert retired not in {sampler.draw().action for _ in range(500)}
+    assert {sampler.draw().action for _ in range(500)} == set(baseline)
+    with site.sampler(report_after=0, refresh=600, **offer) as restarted:
+        assert restarted.draw().decision_id
+    assert site.status().open_decisions == 0
+
+
+def test_it_takes_up_a_new_arm_and_a_session_that_is_made_again(client, site, caplog):
+    with site.sampler(report_after=0, refresh=0.1, available=["a", "c"]) as sampler:
+        site.add_expert("c")
+        wait_until(lambda: "c" in {sampler.draw().action for _ in range(100)}, "the new arm")
+        site.delete()
+        wait_until(lambda: sampler.state == "refused", "the refusal")
+        client.create_session(site.id, **SITE, payoff_range=(0, 9))
+        wait_until(lambda: sampler.state == "serving", "the session")
+        site.delete()
+        client.create_session(site.id, kind="bit", max_loss=1)
+        wait_until(lambda: sampler.state == "failed", "the end")
+        assert sampler.draw().action == "a"
+
+
+@pytest.mark.parametrize(("more", "warns"), [({}, True), ({"default_payoff": 0}, False)])
+def test_silence_below_zero_is_warned_of_before_any_draw(client, caplog, more, warns):
+    site = client.create_session(**SITE, payoff_range=(-50, 100), **more)
+    with site.sampler(report_after=1):
+        assert ("counts as -50" in caplog.text) == warns

@@ -79,7 +79,8 @@ class _Client(Remote[M]):
         given: Mapping[str, Offer]
         given = sessions if isinstance(sessions, Mapping) else {id: Offer() for id in sessions}
         results: dict[str, Any] = dict.fromkeys(given)
-        items, forecasts = {}, {}
+        items: dict[str, Any] = {}
+        forecasts = {}
         for id, offer in given.items():
             try:
                 body, forecasts[id] = _tables.offer(offer)
