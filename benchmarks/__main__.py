@@ -10,6 +10,7 @@ import click
 PARTS = (
     "gains",
     "forecasts",
+    "horizons",
     "portfolios",
     "bandits",
     "traffic",

@@ -26,7 +26,7 @@ def _of_outcome(value: Any) -> str:
 def _of_forecast(value: Any) -> str | None:
     if not isinstance(value, _SEQUENCE):
         return _NUMBER.tag
-    if any(one is None for one in value):
+    if None in value:
         return None
     return (_LISTS if value and isinstance(value[0], _SEQUENCE) else _LIST).tag
 

@@ -77,11 +77,11 @@ class ForecastSession(RosterSession[ForecastSettings]):
 
     def preview(self) -> Decision:
         """Weights depend on how far apart the forecasts are, so this uses the last reported."""
-        return self.weigh(self._everyone, self.state.arrays[LAST], commit=False)
+        return self._weigh(self._everyone, self.state.arrays[LAST], commit=False)
 
     def _decide(self, offer: ForecastOffer, commit: bool) -> Decision:
         awake, points, notes = self._offer(offer)
-        decision = self.weigh(awake, points, commit)
+        decision = self._weigh(awake, points, commit)
         decision.notes = notes
         return decision
 
@@ -97,8 +97,7 @@ class ForecastSession(RosterSession[ForecastSettings]):
         is_listed = stacked.ndim > 1 + bool(self.settings.quantiles)
         return awake, points, {LISTED: 1.0} if is_listed else {}
 
-    def weigh(self, awake: Flags, points: Floats, commit: bool) -> Decision:
-        """A decision on forecasts that are already checked and in arrays."""
+    def _weigh(self, awake: Flags, points: Floats, commit: bool) -> Decision:
         weights, places = np.empty(len(awake)), np.empty((2, points.shape[1]))
         blend, number = self._blender(points), self.state.tally.decisions + 1
         results = engine.decide(self.model, blend, awake, points, weights, places, commit)
@@ -176,10 +175,19 @@ class ForecastSession(RosterSession[ForecastSettings]):
         awake, points, notes = self._offer(round_)
         return awake, points, shapes.outcomes(round_.outcome, self._numbers(points)), notes
 
-    def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
-        played = Played.empty(awake.shape, points.shape[2])
+    def replay(
+        self,
+        awake: Flags,
+        points: Floats,
+        raw: Floats,
+        warm_start: bool = False,
+        schedule: engine.Schedule | None = None,
+    ) -> Played:
+        """With a `schedule` outcomes come late, and rounds are in the order of their reports."""
+        played, turns = Played.empty(awake.shape, points.shape[2]), np.arange(len(awake))
+        rounds = awake, points, raw, schedule or engine.Schedule(turns, turns + 1)
         outputs = played.weights, played.places, played.results
-        engine.play(self.model, self._blender(points), awake, points, raw, warm_start, *outputs)
+        engine.play(self.model, self._blender(points), *rounds, warm_start, *outputs)
         self._remember(awake[-1], points[-1])
         self._count_played(played, warm_start)
         if not warm_start:

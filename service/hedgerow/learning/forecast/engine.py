@@ -8,6 +8,7 @@ keeps order even as it rounds. So quantiles never cross.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hedgerow.learning import guard
 from hedgerow.learning.forecast import tree
@@ -30,6 +31,22 @@ def blender(model: Model, losses: Table[Loss], length: int) -> Blender:
     return Blender(losses, np.empty((3, length)), np.empty((2, len(model.flow))))
 
 
+class Schedule(NamedTuple):
+    """When rounds are decided, if not each just before its own report."""
+
+    order: NDArray[np.int64]  # the rounds, as they are decided
+    made_before: NDArray[np.int64]  # how many have been, by each round's report
+
+
+@inner
+def _propose(model: Model, blend: Blender, awake: Flags, points: Floats) -> bool:
+    """Set the tree's gates for a round. False if all of its baseline has been retired since."""
+    if not weigh_baseline(model, awake):
+        return False
+    tree.propose(model, blend.losses, awake, points, blend.space)
+    return True
+
+
 @kernel
 def decide(
     model: Model,
@@ -45,8 +62,7 @@ def decide(
     Returns the share of the tree's move that the guard let through, and the worst case.
     """
     game, ledger = model.game[0], model.ledger[0]
-    weigh_baseline(model, awake)
-    tree.propose(model, blend.losses, awake, points, blend.space)
+    _propose(model, blend, awake, points)
     wanted, allowed = model.base if game.paused else model.wanted, guard.allowance(ledger)
     locate(game, model.base, points, places[1])
     share = 1.0
@@ -83,8 +99,7 @@ def report(
     worst: float,
 ) -> float:
     """Teach the tree a round as if it had just decided it, and settle it. Returns its gain."""
-    if weigh_baseline(model, awake):  # which may have been retired since
-        tree.propose(model, blend.losses, awake, points, blend.space)
+    if _propose(model, blend, awake, points):
         tree.learn(model, blend.losses, awake, points, outcomes, blend.sums)
         _count_regret(model, blend.losses, awake, points, outcomes, places[0])
     return _settle(model, blend.losses, places, outcomes, worst)
@@ -117,20 +132,27 @@ def play(
     awake: Flags,
     points: Floats,
     outcomes: Floats,
+    schedule: Schedule,
     warm_start: bool,
     weights: Floats,
     places: Floats,
     results: Floats,
 ) -> None:
-    """Decide and report each round in turn. Every array has one more axis, for the round.
+    """Report each round in turn, and decide as scheduled. Arrays have one more axis, for the round.
 
     A row of `results` is the guard's share, the worst case, no fee, and the advantage after.
     """
+    commit, made = not warm_start, 0
     for t in range(len(outcomes)):
-        commit = not warm_start
-        share, worst = decide(model, blend, awake[t], points[t], weights[t], places[t], commit)
+        k = -1
+        while made < schedule.made_before[t]:
+            k, made = schedule.order[made], made + 1
+            share, worst = decide(model, blend, awake[k], points[k], weights[k], places[k], commit)
+            results[k, 0], results[k, 1] = share, worst
+        if k != t:  # else the gates that `decide` set still stand
+            _propose(model, blend, awake[t], points[t])
         tree.learn(model, blend.losses, awake[t], points[t], outcomes[t], blend.sums)
         if commit:
             _count_regret(model, blend.losses, awake[t], points[t], outcomes[t], places[t, 0])
-            _settle(model, blend.losses, places[t], outcomes[t], worst)
-        results[t, 0], results[t, 1], results[t, 3] = share, worst, model.ledger[0].advantage
+            _settle(model, blend.losses, places[t], outcomes[t], results[t, 1])
+        results[t, 3] = model.ledger[0].advantage
