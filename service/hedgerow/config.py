@@ -33,6 +33,7 @@ class Limits:
     max_sessions: int = _limit(2_000_000, "Sessions of a tenant.")
     max_request_rate: int = _limit(50_000, "Requests a second from a tenant.")
     receipt_seconds: int = _limit(86_400, "How long a settled request is safe to repeat.")
+    max_receipt_seconds: int = _limit(3660 * 86_400, "A session's own receipt_seconds.")
 
     def check(self, name: str, count: int, field: str) -> None:
         """Refuse a request in which `field` takes the limit `name` to `count`."""
@@ -40,6 +41,10 @@ class Limits:
         if count > limit:
             mend = f"{count:,} is past this service's limit of {limit:,} ({flag(name)})"
             raise LimitError(mend, field=field)
+
+    def check_receipt_seconds(self, seconds: object) -> None:
+        if isinstance(seconds, int):
+            self.check("max_receipt_seconds", seconds, "receipt_seconds")
 
 
 def flag(name: str) -> str:

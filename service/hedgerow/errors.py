@@ -6,6 +6,7 @@ from typing import ClassVar
 class RefusalError(Exception):
     status: ClassVar[int]
     default_code: ClassVar[str]
+    decision_id: str | None = None  # of the open decision that is in the way
 
     def __init__(self, detail: str, *, field: str | None = None, code: str | None = None) -> None:
         super().__init__(f"{field}: {detail}" if field else detail)

@@ -20,7 +20,7 @@ _LATENCY = Histogram(
 )
 _EVENTS = Counter(
     "hedgerow_decisions",
-    "Decisions that were decided, held (by the guard), reported, cancelled or expired.",
+    "Decisions that were decided, held (by the guard), reported, cancelled, expired, and so on.",
     ["kind", "event"],
     registry=_registry,
 )
@@ -30,6 +30,12 @@ STORE_FAILURES = Counter(
 )
 STALE_WRITES = Counter(
     "hedgerow_stale_writes", "Writes worked out again on newer state.", registry=_registry
+)
+LOSSES = Counter(
+    "hedgerow_store_losses",
+    "Times that a session, or its receipts, was found to be missing from the store.",
+    ["what"],
+    registry=_registry,
 )
 
 

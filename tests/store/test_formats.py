@@ -33,19 +33,28 @@ def close(new, old):
     return new == (pytest.approx(old, rel=1e-9, abs=1e-12) if isinstance(old, float) else old)
 
 
+def as_released(response):
+    return {field: value for field, value in ok(response).items() if field != "state"}
+
+
 def check(http, folder, with_receipts):
     for name, case in load(folder / "answers.json.gz").items():
         session = Remote(http, name)
         # Whether the guard would hold the next decision depends on what that decision is.
         assert close(session.get() | {"guard_held": None}, case["status"] | {"guard_held": None})
         assert close(session.get("/history"), case["history"])
+        listed = {
+            one["decision_id"]: one["state"] for one in session.get("/decisions")["decisions"]
+        }
+        assert listed.pop("open") == "open"
+        assert bool(listed) == with_receipts
         repeats = case["repeats"][0 if with_receipts else -1 :]
         for path, body, answer in repeats:
-            assert ok(session.post(path, body)) == answer, (name, path)
+            assert as_released(session.post(path, body)) == answer, (name, path)
         carry_on(session, *case["next"])
         # The session has been rewritten by now, and its older records have not.
         for path, body, answer in repeats:
-            assert ok(session.post(path, body)) == answer, (name, path)
+            assert as_released(session.post(path, body)) == answer, (name, path)
 
 
 def carry_on(session, report, decision):
@@ -107,7 +116,7 @@ def test_older_records_in_a_session_that_has_moved_on(site, folder):
             "newer",
         ]
         for path, body, answer in case["repeats"]:
-            assert ok(two.post(path, body)) == answer
+            assert as_released(two.post(path, body)) == answer
         path, body, answer = case["next"][0]
         assert close(ok(two.post(path, body))["gain"], answer["gain"])
         ok(one.http.put(f"{one.path}/snapshot", json=saved))

@@ -41,8 +41,8 @@ class Access:
         host, origin = headers.get(b"host", self._known_host), headers.get(b"origin")
         if self._local_only and host != self._known_host:
             if not _cannot_be_rebound(host):
-                mend = "without API keys, call this service as localhost or by its IP address"
-                raise ForbiddenError(mend, field="Host")
+                fix = "without API keys, call this service as localhost or by its IP address"
+                raise ForbiddenError(fix, field="Host")
             self._known_host = host
         elsewhere = headers.get(b"sec-fetch-site") in (b"cross-site", b"same-site")
         followed_link = headers.get(b"sec-fetch-dest") == b"document"

@@ -5,11 +5,12 @@ from typing import Any, Literal
 from pydantic import Field, create_model
 
 from hedgerow.api.problems import Problem
-from hedgerow.kinds import KINDS
+from hedgerow.kinds import KINDS, Report
 from hedgerow.sessions import responses
 from hedgerow.sessions.merging import optional
 from hedgerow.sessions.responses import Progress, Summary
 from hedgerow.sessions.responses import Response as Answer
+from hedgerow.store.records import DecisionState
 
 
 def _of_any_kind(name: str, models: list[type[Answer]], shared: type[Answer]) -> Any:
@@ -39,14 +40,27 @@ class Page(Answer):
 
 class Decision(Proposal):  # type: ignore[misc]
     decision_id: str
+    state: DecisionState = Field(description="As of now. Act only on a decision that is `open`.")
     expires_at: float | None = Field(
         default=None, description="With `wait`: seconds since the epoch."
     )
 
 
+class DecisionRecord(Decision):
+    report: Report | None = Field(default=None, description="As it was sent, or last corrected.")
+
+
+class DecisionPage(Answer):
+    decisions: list[DecisionRecord]
+    next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
+
+
 class Settlement(Progress):
     decision_id: str
     gain: float = Field(description="This decision's payoff less the baseline's, net of its fee.")
+    warning: str | None = Field(
+        default=None, description="What looks wrong in the report, and how to correct it."
+    )
 
 
 class BatchResult(Progress):
@@ -92,12 +106,21 @@ class HistoryPoint(Answer):
     advantage: float
 
 
+class Change(Answer):
+    type: Literal["settings", "rename", "correction"]
+    round: int
+    time: float | None = Field(description="Seconds since the epoch, if it is known.")
+    before: dict[str, Any]
+    after: dict[str, Any]
+
+
 class History(Answer):
     floor: float
-    points: list[HistoryPoint] = Field(description="The end and the low point of each stretch.")
+    points: list[HistoryPoint] = Field(description="The end and the low point of each bucket.")
     weight_rounds: list[int]
     weight_times: list[float | None]
     weights: dict[str, list[float]] = Field(description="At `weight_rounds`, to three decimals.")
+    changes: list[Change] = Field(description="The latest 200, oldest first.")
 
 
 class Health(Answer):

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp
 
 from hedgerow import __version__
 from hedgerow.api import problems
-from hedgerow.api.middleware import Gate
+from hedgerow.api.middleware import Middleware
 from hedgerow.api.routes import dashboard, decisions, docs, operations, sessions
 from hedgerow.config import Config
 from hedgerow.errors import UnavailableError
@@ -28,7 +28,7 @@ _ROUTES = [
 class _Api(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         """The gate answers for every error, so the usual layers would only add time."""
-        return Gate(self.router, self.state.config, self.state.sessions)
+        return Middleware(self.router, self.state.config, self.state.sessions)
 
     def openapi(self) -> dict[str, Any]:
         spec = super().openapi()

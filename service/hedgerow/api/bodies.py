@@ -38,8 +38,8 @@ async def _receive(
         take(chunk)
         if not message.get("more_body"):
             return
-    mend = f"it is over {limit:,} bytes ({flag(limit_name)}); send less at a time"
-    raise TooLargeError(mend, field="body")
+    fix = f"it is over {limit:,} bytes ({flag(limit_name)}); send less at a time"
+    raise TooLargeError(fix, field="body")
 
 
 def _check_type(call: Call, size: int) -> None:

@@ -28,7 +28,7 @@ async def serve(call: Call, items: Items) -> AsyncIterator[bytes]:
     """Refuse the whole request, or return its answer, whose pieces do the work."""
     sound = [item for item in items if isinstance(item, BulkItem)]
     began = time.monotonic()
-    weights = await call.sessions.weigh(call.tenant, {item.session_id for item in sound})
+    weights = await call.sessions.measure(call.tenant, {item.session_id for item in sound})
     await _check_cells(call, Counter(one.session_id for one in sound if one.decide), weights)
     failed = any(isinstance(weight, UnavailableError) for weight in weights.values())
     return _answer(

@@ -52,6 +52,7 @@ REPORTS: dict[str, Any] = {
     "convex": {"gradient": [0.4, -1.2]},
     "portfolio": {"payoffs": {"stocks": 0.012, "bonds": -0.003}},
 }
+CHANGES: dict[str, Any] = {"experts": {"max_loss": 8}, "portfolio": {"paused": True}}
 BATCHES: dict[str, Any] = {"experts": {"batch_id": "monday", "rounds": [REPORTS["experts"]]}}
 BULKS: dict[str, Any] = {
     "experts": {

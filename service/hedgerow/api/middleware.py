@@ -22,7 +22,7 @@ log = logging.getLogger("hedgerow.requests")
 _DOCS = ("/openapi.json", "/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css")
 PUBLIC = frozenset({"/healthz", "/readyz", *_DOCS})
 _PAGES = frozenset({"/", "/ui", "/ui/"})
-_METHODS = frozenset({"GET", "POST", "PUT", "DELETE"})
+_METHODS = frozenset({"GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"})
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9_.:-]{1,64}")
 _SIGN_IN = {"WWW-Authenticate": 'Basic realm="Hedgerow: any user name, and your API key"'}
 
@@ -37,7 +37,7 @@ class Call:
     tenant: str = ""
 
 
-class Gate:
+class Middleware:
     def __init__(self, app: Router, config: Config, sessions: Sessions) -> None:
         self._app, self._access, self._sessions = app, Access(config), sessions
         routes = (one for one in app.routes if isinstance(one, Route))

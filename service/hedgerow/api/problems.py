@@ -24,9 +24,10 @@ class Problem(BaseModel):
     title: str
     status: int
     code: str = Field(description="Stable, for programs.")
-    detail: str = Field(description="The cause and the mend, for people.")
+    detail: str = Field(description="The cause and the fix, for people.")
     field: str | None = Field(None, description="The path of the field at fault.")
     request_id: str
+    decision_id: str | None = Field(None, description="With `decision_open`: the open one.")
 
 
 def describe(refusal: RefusalError, request_id: str) -> dict[str, Any]:
@@ -38,7 +39,7 @@ def describe(refusal: RefusalError, request_id: str) -> dict[str, Any]:
         "detail": str(refusal),
         "field": refusal.field,
         "request_id": request_id,
-    }
+    } | ({"decision_id": refusal.decision_id} if refusal.decision_id else {})
 
 
 def respond(

@@ -3,12 +3,14 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field, ValidationInfo, WrapValidator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, WrapValidator, create_model
 
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, LimitError
-from hedgerow.kinds import Offer, Report, Round
-from hedgerow.sessions.fields import Flag, Id, Input, validated
+from hedgerow.kinds import KINDS, Offer, Report, Round
+from hedgerow.sessions.changes import CHANGEABLE
+from hedgerow.sessions.fields import Flag, Id, Input, Name, validated
+from hedgerow.sessions.merging import optional, widest
 
 
 def _counted(limit: str, field: str) -> AfterValidator:
@@ -37,6 +39,24 @@ class DecisionRequest(Offer):
     decision_id: Id | None = Field(
         default=None, description="Made up if absent. Send one to retry safely."
     )
+
+
+def _changeable() -> dict[str, Any]:
+    settings = widest([kind.messages.settings for kind in KINDS.values()])
+    return {name: optional(settings[name]) for name in CHANGEABLE if name in settings}
+
+
+class _Changes(Input):
+    """The settings to change. Null removes one. The session refuses any that cannot change."""
+
+    model_config = ConfigDict(extra="allow", json_schema_extra={"additionalProperties": False})
+
+
+Changes: Any = create_model("Changes", __base__=_Changes, __doc__=_Changes.__doc__, **_changeable())
+
+
+class Rename(Input):
+    name: Name = Field(description="The expert's new name.")
 
 
 class Batch(Input):

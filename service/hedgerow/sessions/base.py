@@ -32,6 +32,7 @@ Bounds = dict[str, dict[str, tuple[float, float]]]
 
 class Session(ABC, Generic[S]):
     messages: ClassVar[Messages]  # the hooks below get offers, reports and rounds of these types
+    correctable: ClassVar[int] = 0  # how many of the latest reports `correct` can replace
     tours: ClassVar[tuple[Tour, ...]] = ()
     # Of the kind's own arrays: the record of each that is a table, the range of its columns,
     # those that deciding can change, those that seldom change, and those so large that each row
@@ -126,7 +127,7 @@ class Session(ABC, Generic[S]):
             self.state.max_loss = max_loss
             self.state.tally.last_trade = 0  # undoing it might not fit the new room
 
-    def warning(self, decision: Decision, report: Any) -> str | None:
+    def warning(self, decision: Decision | None, report: Any) -> str | None:
         """What the caller should know about a report that has just been recorded."""
         return None
 
@@ -134,6 +135,10 @@ class Session(ABC, Generic[S]):
         """Replace the report of the decision with this number. Returns its gain."""
         fix = f"a {self.settings.kind} session's reports are final; only a portfolio corrects them"
         raise InvalidError("decision_id", fix, code="not_correctable")
+
+    def can_report_late(self, decision: Decision) -> bool:
+        """Whether `report` still takes this decision, as `expire` has left it."""
+        return False
 
     def is_sound(self) -> bool:
         """Whether the kind's own arrays, as imported, hold values that it could have made."""

@@ -1,84 +1,130 @@
-"""A worker's copy of a session, how it is read from a script's reply, and what it weighs."""
+"""A worker's cached session: how it is read from a script's reply, and the memory that it takes."""
 
 import hashlib
-from collections import OrderedDict
+import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
-from pathlib import Path
 from typing import NamedTuple
 
 from hedgerow.errors import NotFoundError
 from hedgerow.kinds import AnySession
-from hedgerow.store.connections.scripts import Script
 from hedgerow.store.formats import checksum, codec, record_codec
+from hedgerow.store.messages import Flat, Found, pairs
+from hedgerow.store.record_index import RecordIndex
 from hedgerow.store.records import Open, Receipt
-from hedgerow.store.register import Register
 
-NO_VERSION = b"?"  # matches none, so a script answers with the state
 LARGE = 128 << 10  # bytes of state, from which a session's work goes to a thread
-
-# One map is cheaper than many arguments. Redis's MessagePack predates the type for bytes.
-message = checksum.Packer(use_bin_type=False).pack
 
 
 class Size(NamedTuple):
     """Stored bytes, which a request's memory is a small multiple of."""
 
     whole: int = 0
-    core: int = 0  # without settings, history and rows: no decision or answer is much larger
+    core: int = 0  # without settings, history and rows
     cells: int = 0  # the session's, if it has been opened
 
 
+class OpenDecisions(dict[str, Open]):
+    """Some of a session's open decisions, by id. A changed `wait` puts deadlines in any order."""
+
+    __slots__ = ("_deadlines", "numbers")
+
+    def __init__(self) -> None:
+        self._deadlines: list[tuple[float, str]] = []  # a heap, in the store's order
+        self.numbers = 0  # in their arrays
+
+    def add(self, decision_id: str, record: Open) -> None:
+        self[decision_id] = record
+        decision = record.decision
+        record.numbers = decision.weights.size + decision.points.size
+        if decision.arrays:
+            record.numbers += sum(map(len, decision.arrays.values()))
+        self.numbers += record.numbers
+        if record.deadline is None:
+            return
+        heapq.heappush(self._deadlines, (record.deadline, decision_id))
+        if len(self._deadlines) > 2 * len(self) + 16:
+            self._deadlines = sorted(filter(self._is_open, self._deadlines))
+
+    def remove(self, decision_id: str) -> Open:
+        record = self.pop(decision_id)
+        self.numbers -= record.numbers
+        return record
+
+    def overdue(self, now: float) -> Iterator[str]:
+        """Earliest first. Each is given once."""
+        while self._deadlines and self._deadlines[0][0] <= now:
+            if self._is_open(entry := heapq.heappop(self._deadlines)):
+                yield entry[1]
+
+    def _is_open(self, entry: tuple[float, str]) -> bool:
+        record = self.get(entry[1])
+        return record is not None and record.deadline == entry[0]
+
+
 @dataclass(slots=True)
-class Copy:
+class CachedSession:
     """What a worker knows of a session, as of one version."""
 
     version: bytes
     session: AnySession | None  # None if there is no such session
-    register: Register = field(default_factory=Register)
-    names: list[str] = field(default_factory=list)  # in the register's roster
+    index: RecordIndex = field(default_factory=RecordIndex)
+    names: list[str] = field(default_factory=list)  # in the index's roster
     stored: dict[str, bytes] = field(default_factory=dict)  # the fields of its state
     digests: dict[str, str] = field(default_factory=lambda: dict.fromkeys(codec.FIELDS, ""))
-    open: OrderedDict[str, Open] = field(default_factory=OrderedDict)  # some, earliest first
+    open: OpenDecisions = field(default_factory=OpenDecisions)
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
     size: Size = field(default_factory=Size)
 
     @classmethod
-    def read(cls, state: list[bytes] | None, open_count: int) -> "Copy":
+    def read(
+        cls, state: Flat | None, open_count: int, timed_count: int | None = None
+    ) -> "CachedSession":
         if state is None:
             return cls(b"", None)
         fields = dict(pairs(state))
         version = fields.pop("version", None)
-        session, register = codec.unpack_session(fields)
+        session, index = codec.unpack_session(fields)
         if not version or open_count != session.open_decisions:
             raise checksum.damaged("its version or some of its open decisions are missing")
+        if timed_count not in (None, index.timed):
+            raise checksum.damaged("its deadlines are missing, though it can still be exported")
         digests = {name: digest(fields[name]) for name in codec.FIELDS}
-        copy = cls(version, session, register, session.state.names, fields, digests)
-        copy.measure(session)
-        return copy
+        cached = cls(version, session, index, session.state.names, fields, digests)
+        cached.measure(session)
+        return cached
 
-    def take(self, opened: list[bytes], settled: list[bytes], rosters: list[bytes]) -> None:
-        """Take up records, as a script has collected them."""
+    def take(self, found: Found) -> None:
+        """Take up the records that a script has collected, in place of any others."""
         if self.session is None:
             return
-        kind, former = self.session.settings.kind, dict(pairs(rosters))
+        kind, former = self.session.settings.kind, dict(pairs(found.rosters))
 
         @cache
         def names(roster: int) -> list[str]:
-            if roster == self.register.roster:
+            if roster == self.index.roster:
                 return self.names
             return record_codec.unpack_roster(former[str(roster)])
 
-        records = {id_: record_codec.unpack_open(blob, kind, names) for id_, blob in pairs(opened)}
-        # As the store orders them, so that they expire in one order however they are paged.
-        self.open = OrderedDict(
-            sorted(records.items(), key=lambda one: (one[1].deadline or 0, one[0]))
-        )
+        self.open, self.behind = OpenDecisions(), bool(found.more_overdue)
+        for id_, blob in dict(pairs(found.open)).items():
+            self.open.add(id_, record_codec.unpack_open(blob, kind, names))
         self.receipts = {
-            id_: record_codec.unpack_receipt(blob, names) for id_, blob in pairs(settled)
+            id_: record_codec.unpack_receipt(blob, names) for id_, blob in pairs(found.receipts)
         }
+
+    def forget_records(self) -> None:
+        self.open, self.receipts = OpenDecisions(), {}
+
+    def require_session(self) -> AnySession:
+        if self.session is None:
+            raise no_such_session()
+        return self.session
+
+    def record(self, decision_id: str) -> Open | Receipt | None:
+        return self.open.get(decision_id) or self.receipts.get(decision_id)
 
     def measure(self, session: AnySession) -> None:
         stored = self.stored
@@ -88,7 +134,7 @@ class Copy:
     def footprint(self) -> int:
         """Roughly the memory that it takes, with its working space and Python's overhead."""
         own = 12_000 + 300 * self.size.cells + 3 * self.size.whole
-        return own + len(self.open) * (1_300 + 48 * self.size.cells)
+        return own + 1_400 * len(self.open) + 48 * self.open.numbers
 
 
 def no_such_session() -> NotFoundError:
@@ -96,18 +142,14 @@ def no_such_session() -> NotFoundError:
     return NotFoundError(detail, field="session_id", code="session_not_found")
 
 
-def session_script(body: str) -> Script:
-    """A script that starts with `records.lua`. It takes a session's keys, and `message`."""
-    return Script(lua("records") + body)
-
-
-def lua(name: str) -> str:
-    return Path(__file__).with_name(f"{name}.lua").read_text()
+def no_such_decision(session: AnySession) -> NotFoundError:
+    return NotFoundError(
+        f"session {session.settings.id!r} has no such decision, "
+        "or settled it longer ago than its receipt_seconds",
+        field="decision_id",
+        code="decision_not_found",
+    )
 
 
 def digest(value: bytes) -> str:
     return hashlib.sha1(value, usedforsecurity=False).hexdigest()  # as Lua can
-
-
-def pairs(flat: list[bytes]) -> Iterator[tuple[str, bytes]]:
-    return ((flat[i].decode(errors="replace"), flat[i + 1]) for i in range(0, len(flat), 2))

@@ -6,31 +6,35 @@ last script then reads the state, with the decisions that were opened or closed 
 
 import asyncio
 import time
+from collections import deque
+from collections.abc import AsyncIterator
+from itertools import islice
 from typing import Any
 
-from hedgerow.kinds import AnySession
-from hedgerow.store.cached_session import (
-    NO_VERSION,
-    Copy,
-    message,
-    no_such_session,
-    pairs,
-    session_script,
-)
+from hedgerow.config import Limits
+from hedgerow.store.cached_session import CachedSession
 from hedgerow.store.connections.scripts import Script, Scripts
 from hedgerow.store.formats import record_codec
 from hedgerow.store.formats.checksum import damaged
+from hedgerow.store.formats.keys import SessionKeys
+from hedgerow.store.messages import NO_VERSION, Found, pack, pairs, session_script
 from hedgerow.store.queues import busy
-from hedgerow.store.register import OWN_NAMES
-from hedgerow.store.snapshots.spool import Pile
-from hedgerow.store.transaction import expire
+from hedgerow.store.record_index import OWN_NAMES
+from hedgerow.store.records import Receipt, is_overdue
+from hedgerow.store.snapshots import receipts
+from hedgerow.store.snapshots.schema import MOST_RECEIPTS
+from hedgerow.store.snapshots.spool import Spool
+from hedgerow.store.transaction import Transaction
 
 ATTEMPTS = 3
 CATCH_UPS = 16
 PAGE, PAGE_BYTES = 500, 4 << 20
+RECEIPTS_AT_ONCE = 32
 
 _SCAN = Script("return redis.call('HSCAN', KEYS[1], ARGV[1], 'COUNT', ARGV[2])")
 _ROSTER = session_script("return former_roster(call.roster)")
+_LATEST = Script("return redis.call('ZREVRANGE', KEYS[1], 0, ARGV[1] - 1, 'WITHSCORES')")
+_RECORDS = session_script("return collect(true, NONE)")
 _FINISH = session_script("""
 local complete, fresh, gone, bytes = 1, {}, {}, 0
 if not call.known and open_count > PAGE then
@@ -55,72 +59,113 @@ return {complete, version, fresh, gone, complete == 1 and exists and redis.call(
 """)
 
 
-async def gather(scripts: Scripts, keys: list[str]) -> tuple[AnySession, Pile]:
-    """The session and its open decisions, with the expiry rule applied to those overdue."""
+async def read_session(
+    scripts: Scripts, keys: SessionKeys, limits: Limits
+) -> tuple[CachedSession, Spool, receipts.Saved | None]:
+    """The session as of now, its open decisions, and its receipts if a snapshot has those."""
+    cached, spool = await _read_stored(scripts, keys)
+    now, unsettled = time.time(), set(spool.entries)
+    expired = await asyncio.to_thread(_catch_up, cached, spool, limits, now)
+    if (seconds := cached.require_session().settings.receipt_seconds) is None:
+        return cached, spool, None
+    saved = receipts.Saved()
+    for id_, receipt, deadline in expired:
+        saved.add(id_, receipt, deadline + seconds)
+    await _add_receipts(scripts, keys, cached, unsettled, saved)
+    return cached, spool, saved
+
+
+async def _read_stored(scripts: Scripts, keys: SessionKeys) -> tuple[CachedSession, Spool]:
     for _ in range(ATTEMPTS):
-        pile = Pile()
-        state = await _read(scripts, keys, pile)
-        copy = await asyncio.to_thread(Copy.read, state, len(pile.entries))
-        if copy.session is None:
-            raise no_such_session()
+        spool = Spool()
+        state = await _read(scripts, keys, spool)
+        cached = await asyncio.to_thread(CachedSession.read, state, len(spool.entries))
+        cached.require_session()
         # The marks differ if an id was used again meanwhile, or the session was replaced.
-        if pile.mark() == copy.register.mark and await _add_rosters(scripts, keys, copy, pile):
-            await asyncio.to_thread(_expire_overdue, copy.session, pile)
-            return copy.session, pile
+        if spool.mark() == cached.index.mark and await _add_rosters(scripts, keys, cached, spool):
+            return cached, spool
     raise damaged("its open decisions are not those that its state counts")
 
 
-async def _read(scripts: Scripts, keys: list[str], pile: Pile) -> Any:
+async def _read(scripts: Scripts, keys: SessionKeys, spool: Spool) -> Any:
     call: dict[str, Any] = {"version": NO_VERSION}
     for attempt in range(CATCH_UPS):
-        complete, version, fresh, gone, state = await scripts.run(_FINISH, keys, message(call))
-        _add(pile, fresh)
+        complete, version, fresh, gone, state = await scripts.run(_FINISH, keys, pack(call))
+        for id_, blob in pairs(fresh):
+            spool.add(id_, blob)
         for id_ in gone:
-            pile.entries.pop(id_.decode(errors="replace"), None)
+            spool.entries.pop(id_.decode(errors="replace"), None)
         if complete:
             return state
         if attempt == 0:
-            await _scan(scripts, keys[1], pile)
-        call = {"version": NO_VERSION if attempt else version or b"", "known": list(pile.entries)}
+            async for id_, blob in scan(scripts, keys.open):
+                spool.add(id_, blob)
+        call = {"version": NO_VERSION if attempt else version or b"", "known": list(spool.entries)}
     raise busy()
 
 
-async def _scan(scripts: Scripts, key: str, pile: Pile) -> None:
+async def scan(scripts: Scripts, key: str) -> AsyncIterator[tuple[str, bytes]]:
+    """Every record in a hash, some perhaps twice."""
     cursor, count, largest = b"0", 4, 1
     while True:
         cursor, found = await scripts.run(_SCAN, [key], cursor, count)
-        _add(pile, found)
+        for record in pairs(found):
+            yield record
         if cursor == b"0":
             return
         largest = max(largest, *map(len, found), 1)
         count = min(2 * count, PAGE, 1 + PAGE_BYTES // largest)
 
 
-def _add(pile: Pile, records: list[bytes]) -> None:
-    for id_, blob in pairs(records):
-        pile.add(id_, blob)
-
-
-async def _add_rosters(scripts: Scripts, keys: list[str], copy: Copy, pile: Pile) -> bool:
+async def _add_rosters(
+    scripts: Scripts, keys: SessionKeys, cached: CachedSession, spool: Spool
+) -> bool:
     """Returns whether they were all there."""
-    for number in {entry.roster for entry in pile.entries.values()} - {OWN_NAMES}:
-        if number == copy.register.roster:
-            pile.add_roster(number, record_codec.pack_roster(copy.names))
-        elif blob := await scripts.run(_ROSTER, keys, message({"roster": number})):
-            pile.add_roster(number, blob)
-            pile.names(number)  # any damage must show before the answer starts
+    for number in {entry.roster for entry in spool.entries.values()} - {OWN_NAMES}:
+        if number == cached.index.roster:
+            spool.add_roster(number, record_codec.pack_roster(cached.names))
+        elif blob := await scripts.run(_ROSTER, keys, pack({"roster": number})):
+            spool.add_roster(number, blob)
+            spool.names(number)  # any damage must show before the response starts
         else:
             return False
     return True
 
 
-def _expire_overdue(session: AnySession, pile: Pile) -> None:
-    now, entries = time.time(), pile.entries.items()
-    due = [
-        (one.deadline, id_)
-        for id_, one in entries
-        if one.deadline is not None and one.deadline <= now
-    ]
-    for _, id_ in sorted(due):
-        expire(session, pile.record(id_, session.settings.kind))
-        del pile.entries[id_]
+def _catch_up(
+    cached: CachedSession, spool: Spool, limits: Limits, now: float
+) -> deque[tuple[str, Receipt, float]]:
+    """Put the overdue decisions through a transaction. Returns their receipts, latest first."""
+    settings, entries = cached.require_session().settings, spool.entries.items()
+    due = [(one.deadline or 0, id_) for id_, one in entries if is_overdue(one.deadline, now)]
+    expired: deque[tuple[str, Receipt, float]] = deque(maxlen=MOST_RECEIPTS)
+    for deadline, id_ in sorted(due):
+        cached.forget_records()
+        cached.open.add(id_, spool.record(id_, settings.kind))
+        receipt = Transaction(cached, limits, now).receipts[id_]
+        del spool.entries[id_]
+        if settings.receipt_seconds:
+            expired.appendleft((id_, receipt, deadline))
+    return expired
+
+
+async def _add_receipts(
+    scripts: Scripts,
+    keys: SessionKeys,
+    cached: CachedSession,
+    unsettled: set[str],
+    saved: receipts.Saved,
+) -> None:
+    """Only those of requests that `cached` has counted."""
+    made = cached.require_session().state.tally.decisions
+    ages = pairs(await scripts.run(_LATEST, [keys.ages], MOST_RECEIPTS))
+    wanted = (one for one in ages if not (one[0] in unsettled or one[0].startswith("roster/")))
+    while not saved.is_full and (page := dict(islice(wanted, RECEIPTS_AT_ONCE))):
+        reply = await scripts.run(_RECORDS, keys, pack({"now": time.time(), "ids": list(page)}))
+        found, counted = Found._make(reply), []
+        for id_, blob in pairs(found.receipts):
+            if record_codec.peek_receipt(blob)[1] <= made:
+                counted += id_.encode(), blob
+        cached.take(found._replace(open=[], receipts=counted))
+        for id_, receipt in cached.receipts.items():
+            saved.add(id_, receipt, float(page[id_]))

@@ -3,7 +3,7 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -19,7 +19,7 @@ REQUESTS_AT_ONCE = 128
 @dataclass(slots=True)
 class Request:
     apply: Callable[[Any], Any]
-    record: str | None  # the decision or batch that it looks up
+    ids: Sequence[str]  # of the decisions or batches that it looks up
     heavy: bool  # so it runs alone, and in a thread
     answer: "asyncio.Future[Any]"
     result: Any = None  # or a refusal
@@ -45,7 +45,6 @@ class Queue(deque[Request]):
     task: "asyncio.Task[None] | None" = None
     unfinished = False  # whether there is work to do even with no request
     contended = False  # whether other workers are writing to the session too
-    news: list[Any] | None = None  # the store's reply to an attempt that it turned down
 
     def take(self) -> list[Request]:
         if self and self[0].heavy:
@@ -77,28 +76,19 @@ class Queues(ABC):
         self,
         address: Address,
         apply: Callable[[Any], T],
-        record: str | None = None,
+        ids: Sequence[str] = (),
         heavy: bool = False,
     ) -> "asyncio.Future[T]":
         loop, queue = asyncio.get_running_loop(), self._queues.get(address)
         if queue is None:
             queue = self._queues[address] = Queue()
-            loop.call_soon(self._start, address, queue)
+            queue.task = loop.create_task(self._drain(address, queue))
         answer: asyncio.Future[T] = loop.create_future()
-        queue.append(Request(apply, record, heavy, answer))
+        queue.append(Request(apply, ids, heavy, answer))
         return answer
 
     async def close(self) -> None:
         await cancel_all(queue.task for queue in self._queues.values() if queue.task)
-
-    def _start(self, address: Address, queue: Queue) -> None:
-        self._carry_on(address, queue)
-
-    def _carry_on(self, address: Address, queue: Queue) -> None:
-        if queue or queue.unfinished:
-            queue.task = asyncio.create_task(self._drain(address, queue))
-        else:
-            del self._queues[address]
 
     async def _drain(self, address: Address, queue: Queue) -> None:
         while queue or queue.unfinished:

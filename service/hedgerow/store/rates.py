@@ -17,6 +17,7 @@ from hedgerow.store.formats.keys import Keys
 BLOCKS = 20  # in a second's allowance
 
 _ADD = Script("""
+redis.call('EXPIRE', KEYS[1], 2)  -- so that a store without it is left with no key
 local total = redis.call('INCRBY', KEYS[1], ARGV[1])
 redis.call('EXPIRE', KEYS[1], 2)
 return total

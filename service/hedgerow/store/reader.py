@@ -1,32 +1,26 @@
 """One process's way to read sessions, which writes nothing, and so works on a full store.
 
-A read still shows overdue decisions as expired. It applies the rule to a copy of its own, a page at
-a time and in the order in which the next write will. That copy is kept for as long as the session
-stays as it is, so each decision is worked through once, however often the session is read.
+A read still shows overdue decisions as expired. It starts the transaction that the next write
+will, a page at a time, on a cached session of its own. That is kept for as long as the stored
+session stays as it is, so each decision is worked through once, however often the session is read.
 """
 
 import asyncio
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 from cachetools import LRUCache
 
-from hedgerow.store.cached_session import (
-    LARGE,
-    NO_VERSION,
-    Copy,
-    lua,
-    message,
-    no_such_session,
-    session_script,
-)
+from hedgerow.config import Limits
+from hedgerow.store.cached_session import LARGE, CachedSession
 from hedgerow.store.connections.scripts import Scripts
 from hedgerow.store.formats.checksum import damaged
-from hedgerow.store.formats.keys import Address, Keys
+from hedgerow.store.formats.keys import Address, Keys, SessionKeys
+from hedgerow.store.messages import NO_VERSION, Found, Read, lua, pack, session_script
 from hedgerow.store.queues import Queue, Queues, Request
-from hedgerow.store.transaction import expire
+from hedgerow.store.transaction import Transaction
 
 CACHE_BYTES = 16 << 20
 FEW = 16  # decisions that cost less to expire than to hand to a thread
@@ -37,65 +31,79 @@ _READ = session_script(lua("read"))
 
 @dataclass(slots=True)
 class _View:
-    copy: Copy
-    open_count: int = 0  # in the store
-    expired: int = 0  # of those, in the copy only
+    cached: CachedSession
+    open_count: int = 0  # in the store, as is the next
+    timed_count: int = 0
+    expired: int = 0  # of those, only here
 
     def footprint(self) -> int:
-        return self.copy.footprint()
+        return self.cached.footprint()
 
-    def expire(self, opened: list[bytes], rosters: list[bytes]) -> None:
-        copy = self.copy
-        copy.take(opened, [], rosters)
-        while copy.session is not None and copy.open:
-            expire(copy.session, copy.open.popitem(last=False)[1])
-            self.expired += 1
+    def expire(self, found: Found, limits: Limits, now: float) -> None:
+        self.cached.take(found)
+        self.expired += len(Transaction(self.cached, limits, now).closed)
 
 
 class Reader(Queues):
-    def __init__(self, scripts: Scripts, keys: Keys) -> None:
+    """A request is given the cached session. One with `ids` finds those records in it."""
+
+    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits) -> None:
         super().__init__()
-        self._scripts, self._keys = scripts, keys
+        self._scripts, self._keys, self._limits = scripts, keys, limits
         # Apart, so that listing many sessions does not push out those that took work.
         self._cheap: LRUCache[Address, _View] = LRUCache(CACHE_BYTES, _View.footprint)
         self._costly: LRUCache[Address, _View] = LRUCache(4 * CACHE_BYTES, _View.footprint)
 
     async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
+        keys = self._keys.session(*address)
         known = self._costly.pop(address, None) or self._cheap.pop(address, None)
-        view = await self._catch_up(address, known or _View(Copy(NO_VERSION, None)))
-        if (session := view.copy.session) is None:
-            raise no_such_session()
-        for request in batch:
-            if request.heavy or view.copy.size.core > LARGE:
-                await asyncio.to_thread(request.run, session)
-            else:
-                request.run(session)
+        view = known or _View(CachedSession(NO_VERSION, None))
+        if on_session := [request for request in batch if not request.ids]:
+            view = await self._catch_up(keys, view)
+            await _run(on_session, view.cached)
+        if on_records := [request for request in batch if request.ids]:
+            view = await self._look_up(keys, view, [id_ for one in on_records for id_ in one.ids])
+            await _run(on_records, view.cached)
+        view.cached.forget_records()
         with suppress(ValueError):  # too large to cache
             (self._costly if view.expired > FEW else self._cheap)[address] = view
 
-    async def _catch_up(self, address: Address, view: _View) -> _View:
+    async def _catch_up(self, keys: SessionKeys, view: _View) -> _View:
         """This ends even among writers, since each write expires a page for good."""
-        keys, now, pages = self._keys.session(*address), time.time(), 0
+        now, pages = time.time(), 0
         while True:
-            call: dict[str, Any] = {
-                "now": now,
-                "version": view.copy.version,
-                "digests": [*view.copy.digests.values()],
-                "open_count": view.open_count,
-                "expired": view.expired,
-            }
-            reply = await self._scripts.run(_READ, keys, message(call))
-            same, state, open_count, opened, rosters, more = reply
-            if not same:
-                view = _View(Copy.read(state, open_count), open_count)
-            if more and not opened:
+            view, found = await self._read(keys, view, {"now": now, "expired": view.expired})
+            if found.more_overdue and not found.open:
                 raise damaged("some of its open decisions are missing")
-            if more and pages and not same:  # a writer is at it, so leave the work to that one
+            if found.more_overdue and pages and not found.same:  # so leave it to that writer
                 await asyncio.sleep(PAUSE_SECONDS)
-            elif len(opened) > 2 * FEW or (opened and view.copy.size.core > LARGE):
-                await asyncio.to_thread(view.expire, opened, rosters)
-            elif opened:
-                view.expire(opened, rosters)
-            if not more:
+            elif len(found.open) > 2 * FEW or (found.open and view.cached.size.core > LARGE):
+                await asyncio.to_thread(view.expire, found, self._limits, now)
+            elif found.open:
+                view.expire(found, self._limits, now)
+            if not found.more_overdue:
                 return view
             pages += 1
+
+    async def _look_up(self, keys: SessionKeys, view: _View, ids: Sequence[str]) -> _View:
+        view, found = await self._read(keys, view, {"now": time.time(), "ids": ids})
+        view.cached.take(found)
+        return view
+
+    async def _read(self, keys: SessionKeys, view: _View, read: Read) -> tuple[_View, Found]:
+        read["version"], read["digests"] = view.cached.version, [*view.cached.digests.values()]
+        read["open_count"], read["timed_count"] = view.open_count, view.timed_count
+        found = Found._make(await self._scripts.run(_READ, keys, pack(read)))
+        if not found.same:
+            counts = found.open_count, found.timed_count
+            view = _View(CachedSession.read(found.state, *counts), *counts)
+        view.cached.require_session()
+        return view, found
+
+
+async def _run(requests: list[Request], cached: CachedSession) -> None:
+    for request in requests:
+        if request.heavy or cached.size.core > LARGE:
+            await asyncio.to_thread(request.run, cached)
+        else:
+            request.run(cached)

@@ -1,24 +1,32 @@
--- The start of every script that reads a session.
+-- The start of every script on a session. `messages.py` says what they take and return.
 
-local state, open, due, rosters, receipts, ages, turns = unpack(KEYS)
+local state, open, due, rosters, receipts, ages, turns, order = unpack(KEYS)
 local call = cmsgpack.unpack(ARGV[1])
 local PAGE, PAGE_BYTES = 256, 4 * 2^20
+local NONE = {}  -- a message leaves out what is empty
 
 local stored = redis.call(
   'HMGET', state, 'version', 'format', 'settings', 'tree', 'learned', 'ledger', 'history')
 local version = stored[1]
-local open_count = redis.call('HLEN', open)
+local open_count, timed_count = redis.call('HLEN', open), redis.call('ZCARD', due)
 local exists = version or open_count + redis.call('EXISTS', state) > 0
 
--- Whether the caller's copy is of the state that is stored.
+-- Whether the caller has the state that is stored.
 local function is_same_state()
   if not exists then return call.version == '' end
-  if version ~= call.version or open_count ~= call.open_count then return false end
-  -- Damage leaves the version as it was, and must not be hidden by a sound copy.
+  if version ~= call.version then return false end
+  if open_count ~= call.open_count or timed_count ~= call.timed_count then return false end
+  -- Damage leaves the version as it was, and must not be hidden by a sound cache.
   for k, digest in ipairs(call.digests) do
     if redis.sha1hex(stored[k + 1] or '') ~= digest then return false end
   end
   return true
+end
+
+-- A receipt counts until it lapses, however much later it is removed.
+local function has_lapsed(id)
+  local lapse_at = redis.call('ZSCORE', ages, id)
+  return lapse_at and tonumber(lapse_at) <= call.now
 end
 
 -- A former roster moves among the receipts once no open decision uses it.
@@ -26,17 +34,17 @@ local function former_roster(number)
   return redis.call('HGET', rosters, number) or redis.call('HGET', receipts, 'roster/' .. number)
 end
 
--- Collects records, and the former rosters that they use.
-local function collector()
-  local found, seen = {open = {}, receipts = {}, rosters = {}, bytes = 0}, {}
+-- A `Found`: the records asked about, these overdue ones, and the former rosters that they use.
+local function collect(same, overdue)
+  local found_open, found_receipts, found_rosters, seen, bytes = {}, {}, {}, {}, 0
 
   local function keep(list, name, value)
     list[#list + 1] = name
     list[#list + 1] = value
-    found.bytes = found.bytes + #value
+    bytes = bytes + #value
   end
 
-  function found.add(list, key, id)
+  local function add(list, key, id)
     local record = redis.call('HGET', key, id)
     if not record then return end
     keep(list, id, record)
@@ -44,18 +52,34 @@ local function collector()
     if number and not seen[number] then
       seen[number] = true
       local names = former_roster(number)
-      if names then keep(found.rosters, tostring(number), names) end
+      if names then keep(found_rosters, tostring(number), names) end
     end
   end
 
-  -- Takes a page of overdue decisions. Returns 1 if more may follow them.
-  function found.add_overdue(ids)
-    for _, id in ipairs(ids) do
-      if found.bytes > PAGE_BYTES then return 1 end
-      found.add(found.open, open, id)
+  local more = #overdue == PAGE
+  for _, id in ipairs(overdue) do
+    if bytes > PAGE_BYTES then
+      more = true
+      break
     end
-    return #ids == PAGE and 1 or 0
+    add(found_open, open, id)
   end
-
-  return found
+  -- A session that takes one decision at a time names the open one when it refuses another.
+  if open_count == 1 and call.worker then add(found_open, open, redis.call('HKEYS', open)[1]) end
+  for _, id in ipairs(call.ids or NONE) do
+    add(found_open, open, id)
+    if not has_lapsed(id) then add(found_receipts, receipts, id) end
+  end
+  return {
+    same and 1 or 0,
+    exists and not same and redis.call('HGETALL', state),
+    open_count,
+    timed_count,
+    redis.call('EXISTS', receipts),
+    found_open,
+    found_receipts,
+    found_rosters,
+    more and 1 or 0,
+  }
 end
+

@@ -1,4 +1,4 @@
-"""What is kept of each request, so that repeating it gives the first answer."""
+"""What is kept of each request, so that repeating it gives the first response."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +12,14 @@ from hedgerow.kinds import Offer
 from hedgerow.sessions.state import Decision
 from hedgerow.store.formats.responses import Condensed, expand
 
+DecisionState = Literal["open", "reported", "cancelled", "expired"]
 Ending = Literal["reported", "cancelled", "expired", "played"]
-Kept = Condensed | bytes  # format 1 kept an answer's JSON
+Kept = Condensed | bytes  # format 1 kept a response's JSON
+
+# A record's score in the key `order` is its band's start plus its number. Part of the format.
+BAND = 2**48
+BANDS = {"open": 0, "reported": BAND, "cancelled": 2 * BAND, "expired": 3 * BAND}
+OTHERS = 4 * BAND  # batches and former rosters
 
 
 @dataclass(slots=True)
@@ -23,11 +29,16 @@ class Open:
     roster: int  # which of the session's lists of names it was made under
     deadline: float | None  # seconds since the epoch
     decision: Decision
-    mark: int = 0  # its share of the register's, once it is stored
+    mark: int = 0  # its share of the index's, once it is stored
+    numbers: int = 0  # in its arrays, once it is cached
 
     @property
     def names(self) -> list[str]:
         return self.decision.names
+
+    @property
+    def number(self) -> int:
+        return self.decision.number
 
 
 @dataclass(slots=True)
@@ -39,14 +50,45 @@ class Receipt:
     roster: int
     names: list[str]
     ending: Ending
-    report: bytes = b""
+    report_request: bytes = b""  # the first report's fingerprint
     report_answer: Kept = b""
+    number: int = 0  # of the decision, or of a batch's last. 0 before format 3
+    report: Condensed | None = None  # as last corrected
+    expired: Decision | None = None  # while a late report can replace its expiry
 
 
-def render(decision_id: str, answer: Kept, names: list[str]) -> bytes:
-    if isinstance(answer, bytes):
-        return answer
-    return orjson.dumps({"decision_id": decision_id, **expand(answer, names)})
+def score(state: str, number: int) -> int:
+    return BANDS.get(state, OTHERS) + min(number, BAND - 1)
+
+
+def is_overdue(deadline: float | None, now: float) -> bool:
+    return deadline is not None and deadline <= now
+
+
+def state_of(record: Open | Receipt, now: float) -> str:
+    if isinstance(record, Receipt):
+        return record.ending
+    return "expired" if is_overdue(record.deadline, now) else "open"
+
+
+def fields_of(answer: Kept, names: list[str]) -> dict[str, Any]:
+    """A kept response, without its id."""
+    if not isinstance(answer, bytes):
+        return expand(answer, names)
+    fields: dict[str, Any] = orjson.loads(answer or b"{}")
+    fields.pop("decision_id", None)
+    return fields
+
+
+def render(decision_id: str, answer: Kept, names: list[str], **more: Any) -> bytes:
+    return orjson.dumps({"decision_id": decision_id, **fields_of(answer, names), **more})
+
+
+def render_with_report(decision_id: str, record: Open | Receipt, now: float) -> bytes:
+    more: dict[str, Any] = {"state": state_of(record, now)}
+    if isinstance(record, Receipt) and record.report is not None:
+        more["report"] = expand(record.report, record.names)
+    return render(decision_id, record.answer, record.names, **more)
 
 
 def render_batch(receipt: Receipt) -> Iterator[bytes]:
@@ -62,11 +104,11 @@ def render_batch(receipt: Receipt) -> Iterator[bytes]:
 
 def fingerprint(*parts: Any) -> bytes:
     """The same for requests that say the same, however their JSON was laid out."""
-    text = orjson.dumps(parts, default=_given_fields, option=orjson.OPT_SORT_KEYS)
+    text = orjson.dumps(parts, default=given_fields, option=orjson.OPT_SORT_KEYS)
     return blake2b(text, digest_size=12).digest()
 
 
-def _given_fields(message: BaseModel) -> dict[str, Any]:
+def given_fields(message: BaseModel) -> dict[str, Any]:
     # Leaving out what is absent keeps a fingerprint the same when a release adds a field.
     fields = vars(message).items()
     return {name: value for name, value in fields if value is not None and name != "decision_id"}

@@ -1,21 +1,29 @@
--- Check that a worker's copy of a session is current and, if so, store its changes.
--- Otherwise store nothing, and answer with what the worker needs to try again.
+-- Check that a worker's cached session is current and, if so, store its changes.
+-- Otherwise store nothing, and respond with what the worker needs to try again.
 --
--- A script that fails keeps its earlier writes. So every key is read, which proves its type,
--- before the first write, and the first write is one that a full store refuses.
+-- A script that fails keeps its earlier writes. So before the first write every key is read, which
+-- proves its type, and every command is rehearsed, which proves that the store allows it.
 
-local STORED, STALE, WAIT_FOR_TURN = 0, 1, 2
+local STORED, STORED_WITH_OTHERS_WAITING, WAIT_FOR_TURN = 0, 1, 2
 local LAPSED_AT_ONCE = 32
-local NONE = {}  -- the call leaves out what is empty
+local OTHERS = 4 * 2^48  -- as in records.py
+local IMPORTED = {open, due, rosters, receipts, ages, order}  -- their staged keys follow `order`
 
-local overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, PAGE)
+local overdue = NONE
+if timed_count > 0 then
+  overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, PAGE)
+end
 local head = redis.call('LINDEX', turns, 0)
+local lapsed = {}
 
 local function is_current()
   if not is_same_state() then return false end
-  for _, id in ipairs(call.absent) do
-    if redis.call('HEXISTS', open, id) + redis.call('HEXISTS', receipts, id) > 0 then
-      return false
+  if call.has_receipts and redis.call('EXISTS', receipts) == 0 then return false end
+  for _, id in ipairs(call.absent or NONE) do
+    if redis.call('HEXISTS', open, id) == 1 then return false end
+    if redis.call('HEXISTS', receipts, id) == 1 then
+      if not has_lapsed(id) then return false end
+      lapsed[#lapsed + 1] = id
     end
   end
   if #overdue > 0 and not call.behind then
@@ -28,30 +36,53 @@ local function is_current()
   return true
 end
 
--- Workers that collide write in turn. Otherwise the last winner, whose copy is always current,
--- would keep winning. The list lapses if the worker at its head dies.
+-- Workers that collide write in turn. Otherwise the last winner, whose cache is always current,
+-- would keep winning. The list lapses if the worker at its head dies, so one that could not be
+-- made to lapse is never started.
 local function join_queue()
+  if not head and redis.pcall('PEXPIRE', turns, call.turn_ms) ~= 0 then return end
   if not redis.call('LPOS', turns, call.worker) then redis.call('RPUSH', turns, call.worker) end
   if not head or head == call.worker then redis.call('PEXPIRE', turns, call.turn_ms) end
 end
 
 local function leave_queue()
   if head ~= call.worker then return end
-  redis.call('LPOP', turns)
-  redis.call('PEXPIRE', turns, call.turn_ms)
+  redis.pcall('LPOP', turns)
+  redis.pcall('PEXPIRE', turns, call.turn_ms)
   head = redis.call('LINDEX', turns, 0)
 end
 
-local function move_in(staged, key)
-  if redis.call('EXISTS', staged) == 1 then
-    redis.call('RENAME', staged, key)
-    redis.call('PERSIST', key)
+-- None of these changes the session. A full store checks only the first write, and refuses it.
+local function rehearse_writes()
+  redis.call('ZADD', order, 'XX', 0, '')
+  if call.receipts or call.rosters or call.dropped or #lapsed > 0 then
+    redis.call('ZREM', ages, '')
+    redis.call('HDEL', receipts, '')
+  end
+  if call.rosters then
+    redis.call('HLEN', rosters)
+    redis.call('ZRANGE', ages, 1, 0)
+    local refusal = redis.pcall('HINCRBY', rosters, '', '')
+    if not refusal.err:find('not an integer') then error(refusal) end
+  end
+  if call.replace then redis.call('UNLINK', turns) end
+  for k, size in ipairs(call.staged or NONE) do
+    local is_hash = IMPORTED[k] == open or IMPORTED[k] == rosters or IMPORTED[k] == receipts
+    if redis.call(is_hash and 'HLEN' or 'ZCARD', KEYS[8 + k]) ~= size then
+      error('part of the import was lost as it uploaded')
+    end
+    if size > 0 then
+      redis.call('RENAME', KEYS[8 + k], KEYS[8 + k])
+      redis.call('PERSIST', state)
+    end
   end
 end
 
-local function keep_receipt(id, record, lapses)
+-- A receipt that is rewritten keeps its time, as its roster lasts no longer.
+local function keep_receipt(id, record, score, lapse_at)
   redis.call('HSET', receipts, id, record)
-  redis.call('ZADD', ages, lapses, id)
+  redis.call('ZADD', ages, 'NX', lapse_at, id)
+  redis.call('ZADD', order, score, id)
 end
 
 -- Count a former roster's open decisions. After the last, it has only to outlast their receipts.
@@ -60,55 +91,58 @@ local function count_roster(number, change, names)
   if redis.call('HINCRBY', rosters, 'open/' .. number, change) > 0 then return end
   local last = tonumber(redis.call('ZRANGE', ages, -1, -1, 'WITHSCORES')[2] or 0)
   names = redis.call('HGET', rosters, number)
-  if names then keep_receipt('roster/' .. number, names, math.max(last, call.now) + 0.001) end
+  if names then
+    keep_receipt('roster/' .. number, names, OTHERS, math.max(last, call.now) + 0.001)
+  end
   redis.call('HDEL', rosters, number, 'open/' .. number)
 end
 
 local function store()
-  local lapsed, keeps_receipts = NONE, call.receipts or call.rosters
-  if keeps_receipts then
-    local most = LAPSED_AT_ONCE + #(call.receipts or NONE)
-    lapsed = redis.call('ZRANGEBYSCORE', ages, '-inf', call.now, 'LIMIT', 0, most)
-    redis.call('HLEN', receipts)
-    if call.rosters then redis.call('HLEN', rosters) end
+  if call.receipts then
+    local most = LAPSED_AT_ONCE + #call.receipts
+    for _, id in ipairs(redis.call('ZRANGEBYSCORE', ages, '-inf', call.now, 'LIMIT', 0, most)) do
+      lapsed[#lapsed + 1] = id
+    end
   end
-  if call.staged_count and redis.call('HLEN', KEYS[8]) ~= call.staged_count then
-    error('part of the import was lost as it uploaded')
-  end
+  rehearse_writes()
   redis.call('HSET', state, unpack(call.fields))
   for name, row in pairs(call.rows or NONE) do redis.call('HSET', state, name, row) end
   for _, name in ipairs(call.dropped or NONE) do redis.call('HDEL', state, name) end
-  if call.replace then redis.call('UNLINK', open, due, rosters, receipts, ages) end
+  if call.replace then redis.call('UNLINK', unpack(IMPORTED)) end
+  if call.upgrade then  -- older formats gave these a time to live, which invites eviction
+    redis.pcall('PERSIST', receipts)
+    redis.pcall('PERSIST', ages)
+  end
   for _, id in ipairs(lapsed) do
     redis.call('HDEL', receipts, id)
     redis.call('ZREM', ages, id)
+    redis.call('ZREM', order, id)
   end
   for _, id in ipairs(call.closed or NONE) do
     redis.call('HDEL', open, id)
-    redis.call('ZREM', due, id)
+    if timed_count > 0 then redis.call('ZREM', due, id) end
   end
-  if call.staged_count then
-    for k, key in ipairs({open, due, rosters}) do move_in(KEYS[7 + k], key) end
+  for k, size in ipairs(call.staged or NONE) do
+    if size > 0 then
+      redis.call('RENAME', KEYS[8 + k], IMPORTED[k])
+      redis.call('PERSIST', IMPORTED[k])
+    end
   end
   for _, item in ipairs(call.opened or NONE) do
     redis.call('HSET', open, item[1], item[2])
-    if item[3] then redis.call('ZADD', due, item[3], item[1]) end
+    redis.call('ZADD', order, item[3], item[1])
+    if item[4] then redis.call('ZADD', due, item[4], item[1]) end
   end
-  for id, record in pairs(call.receipts or NONE) do
-    keep_receipt(id, record, call.now + call.receipt_seconds)
+  for _, item in ipairs(call.receipts or NONE) do
+    keep_receipt(item[1], item[2], item[3], call.lapse_at)
   end
   for _, item in ipairs(call.rosters or NONE) do count_roster(unpack(item)) end
-  -- A service with a shorter receipt_seconds must not cut short what another has promised.
-  if keeps_receipts and redis.call('TTL', receipts) <= call.receipt_seconds then
-    redis.call('EXPIRE', receipts, call.receipt_seconds)
-    redis.call('EXPIRE', ages, call.receipt_seconds)
-  end
 end
 
-local wants_turn = call.fields or call.queue
+local wants_turn = call.fields or call.in_turn
 if wants_turn and head and head ~= call.worker then
   join_queue()
-  return {WAIT_FOR_TURN}
+  return WAIT_FOR_TURN
 end
 
 local current = is_current()
@@ -120,22 +154,8 @@ elseif call.replicated and version then
 end
 if current then
   leave_queue()
-  return {STORED, head and 1 or 0}
+  return head and STORED_WITH_OTHERS_WAITING or STORED
 end
 
 if wants_turn then join_queue() end
-local found = collector()
-local more = found.add_overdue(overdue)
-for _, id in ipairs(call.ids) do
-  found.add(found.open, open, id)
-  found.add(found.receipts, receipts, id)
-end
-return {
-  STALE,
-  exists and redis.call('HGETALL', state),
-  open_count,
-  found.open,
-  found.rosters,
-  more,
-  found.receipts,
-}
+return collect(false, overdue)

@@ -1,87 +1,94 @@
-"""The Python side of `sync.lua`: a transaction goes out, and a verdict comes back.
+"""The Python side of `sync.lua`: a `Write` goes out, and a `Verdict` or a `Found` comes back."""
 
-A call is a map, which leaves out whatever is empty.
-"""
+import logging
 
-from typing import Any
-
+from hedgerow import metrics
 from hedgerow.ids import unique_id
-from hedgerow.store.cached_session import Copy, digest, lua, session_script
+from hedgerow.store.cached_session import CachedSession, digest
 from hedgerow.store.formats import codec, record_codec
+from hedgerow.store.messages import Found, Write, lua, session_script
+from hedgerow.store.records import score
 from hedgerow.store.transaction import Transaction
 
-Call = dict[str, Any]
+log = logging.getLogger(__name__)
 
-STORED, STALE, WAIT_FOR_TURN = range(3)
 SCRIPT = session_script(lua("sync"))
 
 
-def assume(call: Call, copy: Copy) -> None:
-    """Say what the copy takes to be so, before any request changes it."""
-    call["version"] = copy.version
-    if copy.session is not None:
-        call["digests"], call["open_count"] = [*copy.digests.values()], copy.session.open_decisions
-    call["absent"] = [
-        id_ for id_ in call["ids"] if id_ not in copy.open and id_ not in copy.receipts
-    ]
+def assume(write: Write, cached: CachedSession) -> None:
+    """Say what the worker takes to be so, before any request changes it."""
+    write["version"] = cached.version
+    if cached.session is not None:
+        write["digests"] = [*cached.digests.values()]
+        write["open_count"] = cached.session.open_decisions
+        write["timed_count"] = cached.index.timed
+        if cached.index.kept_until > write["now"]:
+            write["has_receipts"] = True
+    known, settled = cached.open, cached.receipts
+    if absent := [id_ for id_ in write["ids"] if id_ not in known and id_ not in settled]:
+        write["absent"] = absent
 
 
-def write(call: Call, transaction: Transaction) -> None:
-    """Carry a transaction's changes, and move its copy on to the version that they make."""
-    copy = transaction.copy
-    transaction.follow_names()
+def add_changes(write: Write, transaction: Transaction) -> None:
+    """Carry a transaction's changes, and move its cached session on to the version they make."""
+    index = transaction.follow_names()
     if transaction.opened:
-        call["opened"] = []
+        opened = write["opened"] = []
         for id_, record in transaction.opened.items():
             blob = record_codec.pack_open(record)
             record.mark = record_codec.mark(blob)
-            copy.register.mark ^= record.mark
-            call["opened"].append((id_, blob, record.deadline))
+            index.mark ^= record.mark
+            opened.append((id_, blob, score("open", record.number), record.deadline))
     if transaction.closed:
-        call["closed"] = transaction.closed
+        write["closed"] = transaction.closed
     if transaction.receipts:
-        receipts = transaction.receipts.items()
-        call["receipts"] = {id_: record_codec.pack_receipt(one) for id_, one in receipts}
+        write["lapse_at"] = transaction.lapse_at
+        write["receipts"] = [
+            (id_, record_codec.pack_receipt(one), score(one.ending, one.number))
+            for id_, one in transaction.receipts.items()
+        ]
     if transaction.former:
-        call["rosters"] = [
-            (number, one.change, one.names and record_codec.pack_roster(one.names))
+        write["rosters"] = [
+            (number, one.change, None if one.names is None else record_codec.pack_roster(one.names))
             for number, one in transaction.former.items()
         ]
     if transaction.replaced:
-        call["replace"] = True
-    if transaction.staged:
-        call["staged_count"] = transaction.session.open_decisions
-    _write_state(call, transaction)
+        write["replace"], write["staged"] = True, [*transaction.staged.values()]
+    _add_state(write, transaction)
 
 
-def _write_state(call: Call, transaction: Transaction) -> None:
-    copy, session = transaction.copy, transaction.session
+def _add_state(write: Write, transaction: Transaction) -> None:
+    cached, session = transaction.cached, transaction.session
     # A plain counter could come round again after a failover or a delete.
-    copy.version = unique_id().encode()
-    fields = call["fields"] = ["version", copy.version]
-    whole = transaction.replaced or copy.stored["format"] != codec.STAMP
-    for name, value in codec.pack_session(
-        session, transaction.learned, whole, copy.register
-    ).items():
-        if value != copy.stored.get(name):
+    cached.version = unique_id().encode()
+    fields = write["fields"] = ["version", cached.version]
+    whole = transaction.replaced
+    if not whole and cached.stored["format"] != codec.STAMP:
+        whole = write["upgrade"] = True
+    learned, stored = transaction.learned, cached.stored
+    for name, value in codec.pack_session(session, learned, whole, cached.index).items():
+        if value != stored.get(name):
             fields += name, value
-            copy.stored[name], copy.digests[name] = value, digest(value)
+            stored[name], cached.digests[name] = value, digest(value)
     session.state.history.changed = False
-    if whole or (session.by_row and transaction.learned):
-        for name, row in codec.pack_rows(session, copy.stored, whole).items():
+    if whole or (session.by_row and learned):
+        for name, row in codec.pack_rows(session, stored, whole).items():
             if row is None:
-                del copy.stored[name]
-                call.setdefault("dropped", []).append(name)
+                del stored[name]
+                write.setdefault("dropped", []).append(name)
             else:
-                call.setdefault("rows", {})[name] = copy.stored[name] = row
-    if whole or transaction.learned:
-        copy.measure(session)
+                write.setdefault("rows", {})[name] = stored[name] = row
+    if whole or learned:
+        cached.measure(session)
 
 
-def read_copy(reply: list[Any]) -> Copy:
-    """The session in a STALE reply."""
-    _, state, open_count, opened, rosters, more, receipts = reply
-    copy = Copy.read(state, open_count)
-    copy.take(opened, receipts, rosters)
-    copy.behind = bool(more)
-    return copy
+def load(found: Found, now: float) -> CachedSession:
+    cached = CachedSession.read(found.state, found.open_count, found.timed_count)
+    cached.take(found)
+    index = cached.index
+    if index.kept_until > now and not found.has_receipts:
+        index.lost_until, index.kept_until = max(index.lost_until, index.kept_until), 0.0
+        metrics.LOSSES.labels("receipts").inc()
+        fields = {"session_id": cached.require_session().settings.id}
+        log.error("the store has lost a session's receipts", extra={"fields": fields})
+    return cached

@@ -1,32 +1,38 @@
-"""Requests applied to a copy of one session, each exactly once. Nothing here touches the store."""
+"""Requests applied to one cached session, each exactly once. Nothing here touches the store."""
 
 import math
-from collections import OrderedDict, defaultdict
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 import orjson
 
 from hedgerow.config import Limits, flag
-from hedgerow.errors import ConflictError, ExpiredError, InvalidError, NotFoundError, TooManyError
+from hedgerow.errors import ConflictError, ExpiredError, InvalidError, TooManyError
 from hedgerow.kinds import AnySession, Offer, Report, Round
+from hedgerow.sessions import changes
 from hedgerow.sessions.roster import RosterSession
-from hedgerow.store.cached_session import Copy, no_such_session
+from hedgerow.sessions.state import Decision
+from hedgerow.store.cached_session import CachedSession, no_such_decision
 from hedgerow.store.formats import keys
 from hedgerow.store.formats.responses import condense
+from hedgerow.store.record_index import OWN_NAMES, RecordIndex
 from hedgerow.store.records import (
     Ending,
-    Kept,
     Open,
     Receipt,
     fingerprint,
+    given_fields,
+    is_overdue,
     offer_fingerprint,
     render,
+    state_of,
 )
-from hedgerow.store.register import OWN_NAMES, Register
 
-EXPIRE_AT_ONCE = 256
+EXPIRE_AT_ONCE = 256  # as `PAGE` in records.lua
 
 
 @dataclass(slots=True)
@@ -38,19 +44,28 @@ class Former:
 
 
 class Transaction:
-    """An id that the copy does not know is taken to be new. The store checks that it is."""
+    """It starts by expiring the earliest overdue decisions, which nothing else does.
 
-    def __init__(self, copy: Copy, limits: Limits, now: float) -> None:
-        self.copy, self._limits, self._now = copy, limits, now
+    An id that the cached session does not know is taken to be new. The store checks that it is.
+    """
+
+    def __init__(self, cached: CachedSession, limits: Limits, now: float) -> None:
+        self.cached, self._limits, self._now = cached, limits, now
         self._deadline = 0.0  # the last one given
+        self.lapse_at = now  # for its new receipts
         self.learned = self.replaced = False  # `learned` is any change but a plain decision
-        self.behind = False  # whether more decisions may be overdue than it has expired
-        self.staged: Sequence[str] = ()
+        self.staged: Mapping[str, int] = {}
         self.opened: dict[str, Open] = {}
         self.closed: list[str] = []
         self.receipts: dict[str, Receipt] = {}
         self.former: dict[int, Former] = {}
         self.events: defaultdict[str, int] = defaultdict(int)
+        if cached.index.timed:
+            for decision_id in islice(cached.open.overdue(now), EXPIRE_AT_ONCE):
+                self._expire(decision_id)
+        # Whether more decisions may be overdue than it has expired.
+        self.behind = len(self.closed) >= (1 if cached.behind else EXPIRE_AT_ONCE)
+        cached.behind = False
 
     @property
     def changed(self) -> bool:
@@ -58,163 +73,39 @@ class Transaction:
 
     @property
     def session(self) -> AnySession:
-        if self.copy.session is None:
-            raise no_such_session()
-        self.copy.session.state.history.clock = self._now
-        return self.copy.session
+        session = self.cached.session or self.cached.require_session()
+        session.state.history.clock = self._now
+        return session
 
-    def create(self, fresh: AnySession) -> None:
-        if self.copy.session is None:
+    # A whole session.
+
+    def create(self, fresh: AnySession) -> bool:
+        """False if it is there already, whatever has been changed since."""
+        if self.cached.session is None:
+            fresh.check_new()
+            self._limits.check_receipt_seconds(fresh.settings.receipt_seconds)
             fresh.state.history.began = fresh.state.history.latest = self._now
-            self.replace(fresh, Register())
-        elif self.copy.session.settings != fresh.settings:
-            raise _reused("id", "a session with other settings")
+            self.replace(fresh, RecordIndex(), {})
+            return True
+        before, after = changes.differences(self.cached.session.created, fresh.settings)
+        if after:
+            raise _other_settings(before, after)
+        return False
 
-    def replace(self, session: AnySession, register: Register, staged: Sequence[str] = ()) -> None:
-        """Start over from `session`. Any open decisions that it has are in the `staged` keys."""
-        copy = self.copy
-        copy.session, copy.register, copy.names = session, register, session.state.names
-        copy.open, copy.receipts = OrderedDict(), {}
+    def replace(self, session: AnySession, index: RecordIndex, staged: Mapping[str, int]) -> None:
+        """Start over from `session`. Its records are in the `staged` keys, of these sizes."""
+        cached = self.cached
+        cached.session, cached.index, cached.names = session, index, session.state.names
+        cached.forget_records()
         self.receipts, self.former, self.events = {}, {}, defaultdict(int)
         self.replaced, self.staged = True, staged
 
-    def follow_names(self) -> Register:
-        """Start a new roster if the session's names have changed."""
-        copy, names = self.copy, self.session.state.names
-        if names is not copy.names:
-            register = copy.register
-            if register.used and names != copy.names:
-                self.former[register.roster] = Former(register.open, copy.names)
-                copy.register = Register(register.roster + 1, mark=register.mark)
-            copy.names = names
-        return copy.register
-
-    def expire_overdue(self) -> None:
-        """Apply the expiry rule to the earliest overdue decisions."""
-        copy = self.copy
-        while copy.open and len(self.closed) < EXPIRE_AT_ONCE:
-            if not self._expire_if_overdue(next(iter(copy.open))):
-                break
-        self.behind = len(self.closed) >= (1 if copy.behind else EXPIRE_AT_ONCE)
-        copy.behind = False
-
-    def _expire_if_overdue(self, decision_id: str) -> bool:
-        record = self.copy.open.get(decision_id)
-        if record is None or record.deadline is None or record.deadline > self._now:
-            return False
-        expire(self.session, record)
-        self._close(decision_id, "expired")
-        return True
-
-    def decide(self, decision_id: str, offer: Offer) -> bytes:
-        session, request = self.session, offer_fingerprint(offer)
-        earlier = self.copy.open.get(decision_id) or self.copy.receipts.get(decision_id)
-        if earlier is not None:
-            if earlier.request != request:
-                raise _reused("decision_id", "a decision with another body")
-            return render(decision_id, earlier.answer, earlier.names)
-        if session.open_decisions >= self._limits.max_open_decisions:
-            raise TooManyError(
-                f"the session has {session.open_decisions:,} open decisions, the limit "
-                f"({flag('max_open_decisions')}); report or cancel some, or set a wait",
-                code="too_many_open_decisions",
-            )
-        decision, deadline = session.decide(offer), None
-        answer, register = session.answer(decision), self.follow_names()
-        if (wait := session.settings.wait) is not None:
-            # No two alike, so that they expire in the order in which they were made.
-            deadline = max(self._now + wait, math.nextafter(self._deadline, math.inf))
-            answer["expires_at"] = self._deadline = deadline
-        record = Open(
-            request, condense(answer, decision.names), register.roster, deadline, decision
-        )
-        self.copy.open[decision_id] = self.opened[decision_id] = record
-        register.used = True
-        register.open += 1
-        self.learned |= bool(decision.arrays)  # a context teaches a session its features
-        self.events["decided"] += 1
-        if decision.fee:
-            session.state.history.date()
-        if decision.share < 1:
-            self.events["held"] += 1
-        return orjson.dumps({"decision_id": decision_id, **answer})
-
-    def report(self, decision_id: str, report: Report) -> bytes:
-        record, request = self._find(decision_id), fingerprint(report)
-        if isinstance(record, Open):
-            session = self.session
-            answer = {"gain": session.report(record.decision, report), **session.progress()}
-            self._close(decision_id, "reported", request, condense(answer, []))
-            return orjson.dumps({"decision_id": decision_id, **answer})
-        if record.ending != "reported":
-            raise _settled(record)
-        if record.report != request:
-            raise _reused("decision_id", "a decision that was reported with another body")
-        return render(decision_id, record.report_answer, [])
-
-    def cancel(self, decision_id: str) -> None:
-        record = self._find(decision_id)
-        if isinstance(record, Open):
-            self.session.cancel(record.decision)
-            self._close(decision_id, "cancelled")
-        elif record.ending != "cancelled":
-            raise _settled(record)
-
-    def _find(self, decision_id: str) -> Open | Receipt:
+    def change(self, fields: Mapping[str, Any]) -> AnySession:
         session = self.session
-        self._expire_if_overdue(decision_id)
-        record = self.copy.open.get(decision_id) or self.copy.receipts.get(decision_id)
-        if record is None:
-            raise NotFoundError(
-                f"session {session.settings.id!r} has no such decision, "
-                "or settled it so long ago that its receipt has lapsed",
-                field="decision_id",
-                code="decision_not_found",
-            )
-        return record
-
-    def _close(
-        self, decision_id: str, ending: Ending, report: bytes = b"", answer: Kept = b""
-    ) -> None:
-        record, register = self.copy.open.pop(decision_id), self.copy.register
-        self.opened.pop(decision_id, None)
-        self.closed.append(decision_id)
-        register.mark ^= record.mark
-        if record.roster == register.roster:
-            register.open -= 1
-        elif record.roster != OWN_NAMES:
-            self.former.setdefault(record.roster, Former()).change -= 1
-        self.learned = True
-        self.events[ending] += 1
-        kept = record.request, record.answer, record.roster, record.names
-        self._keep(decision_id, Receipt(*kept, ending, report, answer))
-
-    def _keep(self, name: str, receipt: Receipt) -> None:
-        self.copy.receipts[name] = self.receipts[name] = receipt
-
-    def play(self, batch_id: str | None, rounds: Sequence[Round], warm_start: bool) -> Receipt:
-        session = self.session
-        name = batch_id and keys.batch_receipt(batch_id)
-        request = fingerprint(rounds, warm_start) if name else b""
-        if name and (earlier := self.copy.receipts.get(name)):
-            if earlier.request != request:
-                raise _reused("batch_id", "a batch with other rounds")
-            return earlier
-        self._limits.check("max_batch_cells", len(rounds) * session.cells, "rounds")
-        played = session.play(rounds, warm_start)
-        register, names = self.follow_names(), session.state.names
-        answers = [condense(session.answer(one), names) for one in played]
-        progress = condense(session.progress(), names)
-        receipt = Receipt(request, answers, register.roster, names, "played", b"", progress)
-        self.learned = True
-        if not warm_start:
-            self.events["decided"] += len(played)
-            self.events["reported"] += len(played)
-            self.events["held"] += sum(one.share < 1 for one in played)
-        if name:
-            register.used = True
-            self._keep(name, receipt)
-        return receipt
+        self._limits.check_receipt_seconds(fields.get("receipt_seconds"))
+        if session.change(fields):
+            self.learned, self._deadline = True, 0.0
+        return session
 
     def add_expert(self, name: str) -> AnySession:
         session = self._roster()
@@ -232,6 +123,11 @@ class Transaction:
             self.learned = True
         return session
 
+    def rename_expert(self, old: str, new: str) -> AnySession:
+        session = self._roster()
+        self.learned |= session.rename(old, new)
+        return session
+
     def _roster(self) -> RosterSession[Any]:
         if not isinstance(self.session, RosterSession):
             raise InvalidError(
@@ -239,24 +135,257 @@ class Transaction:
             )
         return self.session
 
+    def follow_names(self) -> RecordIndex:
+        """Start a new roster if the session's names have changed."""
+        cached, names = self.cached, self.session.state.names
+        index = cached.index
+        if names is not cached.names:
+            if index.used and names != cached.names:
+                self.former[index.roster] = Former(index.open, cached.names)
+                index.roster, index.used, index.open = index.roster + 1, False, 0
+            cached.names = names
+        return index
 
-def expire(session: AnySession, record: Open) -> None:
-    """An expiry is dated at its deadline, whenever it is noticed."""
-    session.state.history.clock = record.deadline or 0.0
-    session.expire(record.decision)
+    # A decision's life.
+
+    def decide(self, decision_id: str, offer: Offer, may_repeat: bool) -> bytes:
+        session, request = self.session, offer_fingerprint(offer)
+        if (earlier := self.cached.record(decision_id)) is not None:
+            if earlier.request != request:
+                raise _reused("decision_id", "a decision with another body")
+            state = state_of(earlier, self._now)
+            return render(decision_id, earlier.answer, earlier.names, state=state)
+        if may_repeat and self.cached.index.lost_until > self._now:
+            raise self._receipts_lost("decision_id")
+        if session.open_decisions >= self._limits.max_open_decisions:
+            raise TooManyError(
+                f"the session has {session.open_decisions:,} open decisions, the limit "
+                f"({flag('max_open_decisions')}); report or cancel some, or set a wait",
+                code="too_many_open_decisions",
+            )
+        try:
+            decision, deadline = session.decide(offer), None
+        except ConflictError as refusal:
+            raise self._naming_the_open_one(refusal) from None
+        answer, index = session.answer(decision), self.follow_names()
+        if (wait := session.settings.wait) is not None:
+            # No two alike, so that they expire in the order in which they were made.
+            deadline = max(self._now + wait, math.nextafter(self._deadline, math.inf))
+            answer["expires_at"] = self._deadline = deadline
+            index.timed += 1
+        record = Open(request, condense(answer, decision.names), index.roster, deadline, decision)
+        self.cached.open.add(decision_id, record)
+        self.opened[decision_id] = record
+        index.used = True
+        index.open += 1
+        self.learned |= bool(decision.arrays)  # a context teaches a session its features
+        self.events["decided"] += 1
+        if decision.fee:
+            session.state.history.date()
+        if decision.share < 1:
+            self.events["held"] += 1
+        return orjson.dumps({"decision_id": decision_id, **answer, "state": "open"})
+
+    def report(self, decision_id: str, report: Report) -> bytes:
+        record, fields = self._find(decision_id), given_fields(report)
+        session, request = self.session, fingerprint(fields)
+        if isinstance(record, Open):
+            answer = _settlement(session, session.report(record.decision, report))
+            decision, receipt = record.decision, self._close(decision_id, "reported")
+        elif record.expired is not None:
+            answer = _settlement(session, session.report(record.expired, report))
+            decision, receipt = record.expired, record
+            receipt.ending, receipt.expired = "reported", None
+            self.receipts[decision_id], self.learned = receipt, True
+            self.events["reported_late"] += 1
+        elif record.ending != "reported":
+            raise _settled(record)
+        elif record.report_request != request:
+            raise _reported_otherwise(session)
+        else:
+            return render(decision_id, record.report_answer, [])
+        if warning := session.warning(decision, report):
+            answer["warning"] = warning
+        receipt.report_request, receipt.report_answer = request, condense(answer, [])
+        receipt.report = condense(fields, receipt.names)
+        if session.correctable:
+            self._keep_correctable(decision_id, decision, session.correctable)
+        return orjson.dumps({"decision_id": decision_id, **answer})
+
+    def correct(self, decision_id: str, report: Report) -> bytes:
+        """Replace a report. Sending the one that is in force changes nothing."""
+        session, fields = self.session, given_fields(report)
+        request, entry = fingerprint(fields), self.cached.index.correctable.get(decision_id)
+        if entry and not self.cached.record(decision_id):  # its receipt has lapsed
+            receipt, number, in_force = None, entry[0], entry[1:]
+        else:
+            receipt = _reported(self._find(decision_id))
+            number, in_force = receipt.number, entry and entry[1:]
+            if entry and not in_force:
+                in_force = [receipt.report_request, receipt.report_answer]
+        if in_force and in_force[0] == request:
+            return render(decision_id, in_force[1], [])
+        answer = _settlement(session, session.correct(number, report))
+        if warning := session.warning(None, report):
+            answer["warning"] = warning
+        session.state.history.name_correction(decision_id)
+        if entry:
+            entry[1:] = request, condense(answer, [])
+        if receipt:
+            receipt.report = condense(fields, receipt.names)
+            self.receipts[decision_id] = receipt
+        self.learned = True
+        self.events["corrected"] += 1
+        return orjson.dumps({"decision_id": decision_id, **answer})
+
+    def cancel(self, decision_id: str) -> None:
+        record = self._find(decision_id)
+        if isinstance(record, Open):
+            self.session.cancel(record.decision)
+            self._close(decision_id, "cancelled")
+        elif record.ending != "cancelled":
+            raise _settled(record)
+
+    def _expire(self, decision_id: str) -> None:
+        session, record = self.session, self.cached.open[decision_id]
+        session.state.history.clock = record.deadline or 0.0  # whenever it is noticed
+        session.expire(record.decision)
+        receipt = self._close(decision_id, "expired")
+        if session.can_report_late(record.decision):
+            receipt.expired = record.decision
+
+    def _find(self, decision_id: str) -> Open | Receipt:
+        session, record = self.session, self.cached.record(decision_id)
+        if record is None:
+            raise no_such_decision(session)
+        if isinstance(record, Open) and is_overdue(record.deadline, self._now):
+            self._expire(decision_id)  # out of turn, as there are more than a page of them
+            return self.receipts[decision_id]
+        return record
+
+    def _close(self, decision_id: str, ending: Ending) -> Receipt:
+        record, index = self.cached.open.remove(decision_id), self.cached.index
+        self.opened.pop(decision_id, None)
+        self.closed.append(decision_id)
+        index.mark ^= record.mark
+        index.timed -= record.deadline is not None
+        if record.roster == index.roster:
+            index.open -= 1
+        elif record.roster != OWN_NAMES:
+            self.former.setdefault(record.roster, Former()).change -= 1
+        self.learned = True
+        self.events[ending] += 1
+        kept = record.request, record.answer, record.roster, record.names
+        return self._keep(decision_id, Receipt(*kept, ending, number=record.decision.number))
+
+    def _keep(self, name: str, receipt: Receipt) -> Receipt:
+        self.cached.receipts[name] = self.receipts[name] = receipt
+        seconds = self.session.settings.receipt_seconds or self._limits.receipt_seconds
+        self.lapse_at = max(self.lapse_at, self._now + seconds)
+        self.cached.index.kept_until = max(self.cached.index.kept_until, self.lapse_at)
+        return receipt
+
+    def _keep_correctable(self, decision_id: str, decision: Decision, most: int) -> None:
+        correctable = self.cached.index.correctable
+        correctable.pop(decision_id, None)  # as an id may be used again
+        correctable[decision_id] = [decision.number]
+        while len(correctable) > most:
+            del correctable[next(iter(correctable))]
+
+    # Many rounds at once.
+
+    def play(self, batch_id: str | None, rounds: Sequence[Round], warm_start: bool) -> Receipt:
+        session = self.session
+        name = batch_id and keys.batch_receipt(batch_id)
+        request = fingerprint(rounds, warm_start) if name else b""
+        if name and (earlier := self.cached.receipts.get(name)):
+            if earlier.request != request:
+                raise _reused("batch_id", "a batch with other rounds")
+            return earlier
+        if name and self.cached.index.lost_until > self._now:
+            raise self._receipts_lost("batch_id")
+        self._limits.check("max_batch_cells", len(rounds) * session.cells, "rounds")
+        try:
+            played = session.play(rounds, warm_start)
+        except ConflictError as refusal:
+            raise self._naming_the_open_one(refusal) from None
+        index, names = self.follow_names(), session.state.names
+        answers = [condense(session.answer(one), names) for one in played]
+        receipt = Receipt(request, answers, index.roster, names, "played")
+        receipt.report_answer = condense(session.progress(), names)
+        receipt.number = session.state.tally.decisions
+        self.learned = True
+        if not warm_start:
+            self.events["decided"] += len(played)
+            self.events["reported"] += len(played)
+            self.events["held"] += sum(one.share < 1 for one in played)
+        if name:
+            index.used = True
+            self._keep(name, receipt)
+        return receipt
+
+    # Refusals.
+
+    def _naming_the_open_one(self, refusal: ConflictError) -> ConflictError:
+        if refusal.code != "decision_open" or len(self.cached.open) != 1:
+            return refusal
+        (decision_id,) = self.cached.open
+        return _still_open(decision_id, f"{refusal.detail}; its id is {decision_id!r}")
+
+    def _receipts_lost(self, field: str) -> ConflictError:
+        until = datetime.fromtimestamp(self.cached.index.lost_until, UTC)
+        return ConflictError(
+            "the store has lost this session's receipts, so a repeat cannot be told from a new "
+            f"request until {until:%Y-%m-%d %H:%M:%S} UTC; set maxmemory-policy noeviction. "
+            "Once no caller has anything to repeat, export the session and import it again",
+            field=field,
+            code="receipts_lost",
+        )
 
 
-def _reused(field: str, by: str) -> ConflictError:
-    return ConflictError(
-        f"this id belongs to {by}; repeat that request exactly, or use a new id",
-        field=field,
-        code="id_reused",
-    )
+def _settlement(session: AnySession, gain: float) -> dict[str, Any]:
+    return {"gain": gain, **session.progress()}
+
+
+def _reported(record: Open | Receipt) -> Receipt:
+    if isinstance(record, Open):
+        fix = "this decision has no report to correct; send its first with POST"
+        raise ConflictError(fix, field="decision_id", code="not_reported")
+    if record.ending != "reported":
+        raise _settled(record)
+    return record
+
+
+def _still_open(decision_id: str, detail: str) -> ConflictError:
+    refusal = ConflictError(detail, code="decision_open")
+    refusal.decision_id = decision_id
+    return refusal
+
+
+def _reused(field: str, by: str, fix: str = "use a new id") -> ConflictError:
+    detail = f"this id belongs to {by}; repeat that request exactly, or {fix}"
+    return ConflictError(detail, field=field, code="id_reused")
+
+
+def _reported_otherwise(session: AnySession) -> ConflictError:
+    fix = "correct its report with PUT" if session.correctable else "use a new id"
+    return _reused("decision_id", "a decision that was reported with another body", fix)
+
+
+def _other_settings(before: dict[str, Any], after: dict[str, Any]) -> ConflictError:
+    def brief(value: Any) -> str:
+        text = orjson.dumps(value).decode()
+        return text if len(text) <= 80 else f"{text[:79]}…"
+
+    names = ["kind"] if "kind" in after else after
+    differing = "; ".join(f"{one} {brief(before[one])}, not {brief(after[one])}" for one in names)
+    fix = "use a new id. PATCH changes a live session's limits"
+    return _reused("id", f"a session that was created with other settings ({differing})", fix)
 
 
 def _settled(receipt: Receipt) -> ConflictError | ExpiredError:
     if receipt.ending == "expired":
-        mend = "the session's wait ran out and its expiry rule was applied; report sooner"
-        return ExpiredError(mend, field="decision_id")
+        fix = "the session's wait ran out and its expiry rule was applied; report sooner"
+        return ExpiredError(fix, field="decision_id")
     detail = f"this decision was already {receipt.ending}"
     return ConflictError(detail, field="decision_id", code=f"decision_{receipt.ending}")

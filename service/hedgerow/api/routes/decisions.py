@@ -1,16 +1,21 @@
 """Deciding and reporting: one at a time, in batches, and across sessions."""
 
-from typing import Any
+from typing import Annotated, Any
+
+from fastapi import Query
 
 from hedgerow.api import answers, examples, route
 from hedgerow.api.bulk import serve as serve_bulk
 from hedgerow.api.requests import Batch, Bulk, DecisionRequest
 from hedgerow.api.route import Caller, DecisionId, SessionId
 from hedgerow.kinds import Report
+from hedgerow.sessions.fields import ID_PATTERN
+from hedgerow.store.records import DecisionState
 
 router = route.router("decisions", "/v1")
 
 _NO_BODY = DecisionRequest()
+_CURSOR = rf"^$|^[0-9]{{1,16}}\.{ID_PATTERN[1:]}"
 
 
 @router.post(
@@ -40,6 +45,36 @@ async def report(
 ) -> Any:
     """It is learned exactly once, however often it is sent."""
     return await call.sessions.report((call.tenant, session_id), decision_id, body)
+
+
+@router.put(
+    "/sessions/{session_id}/decisions/{decision_id}/report",
+    response_model=answers.Settlement,
+    openapi_extra=examples.spec({"portfolio": examples.REPORTS["portfolio"]}),
+)
+async def correct_report(
+    call: Caller, session_id: SessionId, decision_id: DecisionId, body: Report
+) -> Any:
+    """Replaces one of a portfolio's latest reports. Sending it again changes nothing."""
+    return await call.sessions.correct((call.tenant, session_id), decision_id, body)
+
+
+@router.get("/sessions/{session_id}/decisions", response_model=answers.DecisionPage)
+async def list_decisions(
+    call: Caller,
+    session_id: SessionId,
+    state: Annotated[DecisionState | None, Query()] = None,
+    cursor: Annotated[str, Query(pattern=_CURSOR)] = "",
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> Any:
+    """Those that are open or still remembered, oldest first."""
+    return await call.sessions.decisions((call.tenant, session_id), state, cursor, limit)
+
+
+@router.get("/sessions/{session_id}/decisions/{decision_id}", response_model=answers.DecisionRecord)
+async def get_decision(call: Caller, session_id: SessionId, decision_id: DecisionId) -> Any:
+    """As it was made, with its state as of now and any report."""
+    return await call.sessions.decision((call.tenant, session_id), decision_id)
 
 
 @router.delete("/sessions/{session_id}/decisions/{decision_id}", status_code=204)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, cast
 from fastapi import Path, Query
 
 from hedgerow.api import answers, examples, route
+from hedgerow.api.requests import Changes, Rename
 from hedgerow.api.route import Caller, SessionId
 from hedgerow.kinds import AnySettings
 from hedgerow.sessions import views
@@ -43,6 +44,15 @@ async def get_status(call: Caller, session_id: SessionId) -> Any:
     return await call.sessions.view((call.tenant, session_id), views.status)
 
 
+@router.patch(
+    "/{session_id}", response_model=answers.Status, openapi_extra=examples.spec(examples.CHANGES)
+)
+async def change_session(call: Caller, session_id: SessionId, body: Changes) -> Any:
+    """What was learned stays. A limit that is or could soon be passed gets 409."""
+    fields = body.model_dump(exclude_unset=True)
+    return await call.sessions.change((call.tenant, session_id), fields)
+
+
 @router.delete("/{session_id}", status_code=204)
 async def delete_session(call: Caller, session_id: SessionId) -> None:
     """Removes the session with its open decisions, receipts and history."""
@@ -79,9 +89,15 @@ async def retire_expert(call: Caller, session_id: SessionId, name: ExpertName) -
     return await call.sessions.retire_expert((call.tenant, session_id), name)
 
 
+@router.patch("/{session_id}/experts/{name:path}", response_model=answers.Status)
+async def rename_expert(call: Caller, session_id: SessionId, name: ExpertName, body: Rename) -> Any:
+    """Its history and holdings stay. Renaming one that has been renamed changes nothing."""
+    return await call.sessions.rename_expert((call.tenant, session_id), name, body.name)
+
+
 @router.get("/{session_id}/snapshot", response_model=Snapshot)
 async def export_session(call: Caller, session_id: SessionId) -> Any:
-    """The whole session with its open decisions, but not the receipts of settled ones."""
+    """The whole session with its open decisions and, if it sets `receipt_seconds`, its receipts."""
     return await call.sessions.export((call.tenant, session_id))
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import hashlib
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import hiredis
@@ -21,7 +21,7 @@ from hedgerow.store.formats import checksum
 log = logging.getLogger(__name__)
 
 Command = tuple[Any, ...]
-Then = Callable[[Any], None]  # takes a reply or an error, and must not raise
+Call = tuple[Command, "asyncio.Future[Any]"]
 
 CROWD = 24  # calls
 ATTEMPTS = 4  # only for calls that the store has said it did not run
@@ -38,19 +38,16 @@ class _Lane:
 
     def __init__(self, client: Redis, config: StoreConfig, nodes: Topology) -> None:
         self._client, self._config, self._nodes = client, config, nodes
-        self._waiting: list[tuple[Command, Then]] = []
+        self._waiting: list[Call] = []
         self._sender: asyncio.Task[None] | None = None
 
     def send(self, *command: Any) -> "asyncio.Future[Any]":
         """The reply, or the error, comes as the future's result."""
         reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        self.post(command, lambda value: None if reply.done() else reply.set_result(value))
-        return reply
-
-    def post(self, command: Command, then: Then) -> None:
-        self._waiting.append((command, then))
+        self._waiting.append((command, reply))
         if self._sender is None or self._sender.done():
             self._sender = asyncio.create_task(self._send_all())
+        return reply
 
     async def _send_all(self) -> None:
         while self._waiting:
@@ -64,8 +61,9 @@ class _Lane:
                 # Those behind would only wait as long again, to fail in the same way.
                 calls, self._waiting = calls + self._waiting, []
                 replies = [error] * len(calls)
-            for (_, then), reply in zip(calls, replies, strict=True):
-                then(reply)
+            for (_, future), reply in zip(calls, replies, strict=True):
+                if not future.done():
+                    future.set_result(reply)
 
     async def _round_trip(self, commands: list[Command]) -> list[Any]:
         if wanted := self._config.min_replicas:
@@ -118,24 +116,6 @@ class Scripts:
             raise self.refusal(reply)
         self._last_failure = ""
         return reply
-
-    def post(self, script: Script, keys: Sequence[str], argument: bytes, then: Then) -> None:
-        """One try with no task of its own, for a key whose primary is known.
-
-        `then` gets the reply, a refusal, or None if the store did not run the script.
-        """
-
-        def answered(reply: Any) -> None:
-            if not isinstance(reply, Exception):
-                self._last_failure = ""
-                then(reply)
-            else:
-                then(None if isinstance(reply, NoScriptError | MovedError) else self.refusal(reply))
-
-        if (client := self.topology.known_primary(keys[0])) is None:
-            then(None)
-        else:
-            self._lane(client).post(("EVALSHA", script.sha, len(keys), *keys, argument), answered)
 
     def refusal(self, error: Exception) -> RefusalError:
         if isinstance(error, ResponseError) and "WRONGTYPE" in cause(error):

@@ -21,7 +21,7 @@ class DamagedLogError(Exception):
     pass
 
 
-def mend(folder: Path, binary: str) -> str | None:
+def fix(folder: Path, binary: str) -> str | None:
     """Cut off a torn end, keeping a copy. Returns what was done, if anything."""
     if (log := _last_log(folder)) is None or (sound := _sound_bytes(log, binary)) is None:
         return None
@@ -79,7 +79,7 @@ def _save(path: Path, contents: bytes) -> None:
         path.unlink(missing_ok=True)
         raise DamagedLogError(
             f"the end of its log is torn, and no copy of it can be kept in {path.parent} "
-            f"({error.strerror}); mend that, and the next start will cut it"
+            f"({error.strerror}); fix that, and the next start will cut it"
         ) from None
     folder = os.open(path.parent, os.O_RDONLY)
     try:

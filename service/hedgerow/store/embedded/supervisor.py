@@ -46,7 +46,7 @@ class Supervisor:
                 self._note(reason)
                 # It could not load its log, so no process is writing to it.
                 if "reading the append only file" in output and (
-                    mended := aof_repair.mend(self._folder, self._command[0])
+                    mended := aof_repair.fix(self._folder, self._command[0])
                 ):
                     log.warning(mended)
                     continue

@@ -50,7 +50,11 @@ class Packer:
         return packed
 
 
-pack = Packer().pack
+def _given_fields(message: Any) -> dict[str, Any]:
+    return {name: value for name, value in vars(message).items() if value is not None}
+
+
+pack = Packer(default=_given_fields).pack  # a report may hold messages of its own
 
 
 def with_checksum(body: bytes) -> bytes:

@@ -25,7 +25,7 @@ from hedgerow.sessions.history import History
 from hedgerow.sessions.state import State, Tally
 from hedgerow.store.formats import checksum, older
 from hedgerow.store.formats.checksum import FLOAT, HALF, array, reading, seal, unseal
-from hedgerow.store.register import Register
+from hedgerow.store.record_index import RecordIndex
 
 FORMAT = 3
 STAMP = b"%d" % FORMAT
@@ -33,18 +33,19 @@ FIELDS = ("format", "settings", "tree", "learned", "ledger", "history")  # as in
 _ROW = "row:"  # then the array's name and the row's number
 
 _tally = attrgetter(*Tally.__slots__)
+_index = attrgetter(*RecordIndex.__slots__)
 _IN_LEDGER = frozenset({"ledger", "held"})  # with a kind's `booked`, all that deciding changes
 
 
 def pack_session(
-    session: AnySession, learned: bool, whole: bool, register: Register | None = None
+    session: AnySession, learned: bool, whole: bool, index: RecordIndex | None = None
 ) -> dict[str, bytes]:
     """The fields that may have changed, rows aside. A plain decision changes only `ledger`."""
     state, history = session.state, session.state.history
     tally = _tally(state.tally)
     booked = _IN_LEDGER | session.booked
     unfinished = history.low, history.low_time, history.latest
-    counts = register and (register.roster, register.used, register.open, register.mark)
+    counts = index and _index(index)
     fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
     if learned or whole:
         steady = session.steady
@@ -91,7 +92,7 @@ def pack_rows(
     return changes
 
 
-def unpack_session(fields: Mapping[str, bytes]) -> tuple[AnySession, Register]:
+def unpack_session(fields: Mapping[str, bytes]) -> tuple[AnySession, RecordIndex]:
     with reading("format"):
         if (found := int(fields["format"])) > FORMAT:
             raise NewerFormatError(f"a newer release stored this session, in format {found}")
@@ -101,13 +102,16 @@ def unpack_session(fields: Mapping[str, bytes]) -> tuple[AnySession, Register]:
         settings = parse_settings(*unseal(fields["settings"]))
     with reading("state"):
         if found == 1:
-            state, register = older.unpack_state_1(fields), Register()
+            state, index = older.unpack_state_1(fields), RecordIndex()
         else:
             layouts = older.LAYOUTS.get(found) or _layouts(settings.kind)
-            state, register = _unpack_state(fields, layouts)
+            state, index = _unpack_state(fields, layouts)
         if found < FORMAT:
             older.upgrade(settings, state, found)
-        return open_session(settings, state), register
+        session = open_session(settings, state)
+        if found < FORMAT and settings.wait is not None:
+            index.timed = session.open_decisions
+        return session, index
 
 
 @cache
@@ -115,7 +119,7 @@ def _layouts(kind: str) -> older.Layouts:
     return {name: layout(record) for name, record in older.records(kind).items()}
 
 
-def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[State, Register]:
+def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[State, RecordIndex]:
     (learned,) = unseal(fields["learned"])
     booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
     steady, names, max_loss, *since = unseal(fields["tree"])
@@ -136,7 +140,7 @@ def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[
         latest,
         events=events[0] if events else [],  # format 2 had none
     )
-    return State(names, max_loss, arrays, Tally(*tally), history, *since), Register(*counts)
+    return State(names, max_loss, arrays, Tally(*tally), history, *since), RecordIndex(*counts)
 
 
 def _rows(fields: Mapping[str, bytes], name: str, dtype: Any, shape: list[int]) -> NDArray[Any]:

@@ -25,8 +25,8 @@ from hedgerow.store.formats.checksum import (
     reading,
     with_checksum,
 )
+from hedgerow.store.record_index import OWN_NAMES
 from hedgerow.store.records import Open, Receipt
-from hedgerow.store.register import OWN_NAMES
 
 Rosters = Callable[[int], list[str]]  # the names, by a roster's number
 
@@ -66,13 +66,16 @@ def mark(blob: bytes) -> int:
 
 
 def pack_open(record: Open) -> bytes:
-    decision = record.decision
-    weights, places = decision.weights.tobytes(), decision.places.tobytes()
+    weights = record.decision.weights.tobytes()
+    answer = [_AS_WEIGHTS if part == weights else part for part in record.answer]
+    fields = record.request, answer, record.deadline, *_decision_fields(record.decision, weights)
+    return _pack(record.roster, fields, MOST_DEFLATED)
+
+
+def _decision_fields(decision: Decision, weights: bytes) -> tuple[Any, ...]:
+    places = decision.places.tobytes()
     position, base = places[: len(places) // 2], places[len(places) // 2 :]
-    fields = (
-        record.request,
-        [_AS_WEIGHTS if part == weights else part for part in record.answer],
-        record.deadline,
+    return (
         decision.number,
         decision.awake.tobytes(),
         decision.points.tobytes(),
@@ -86,7 +89,6 @@ def pack_open(record: Open) -> bytes:
         decision.held_before,
         {name: np.asarray(one, FLOAT).tobytes() for name, one in decision.arrays.items()},
     )
-    return _pack(record.roster, fields, MOST_DEFLATED)
 
 
 def unpack_open(blob: bytes, kind: str, rosters: Rosters) -> Open:
@@ -126,14 +128,26 @@ def peek_open(blob: bytes) -> tuple[int, float | None, int]:
 
 
 def pack_receipt(one: Receipt) -> bytes:
-    return _pack(one.roster, (one.request, one.answer, one.ending, one.report, one.report_answer))
+    fields = one.request, one.answer, one.ending, one.report_request, one.report_answer
+    expired = one.expired and _decision_fields(one.expired, one.expired.weights.tobytes())
+    return _pack(one.roster, (*fields, one.number, one.report, expired))
 
 
 def unpack_receipt(blob: bytes, rosters: Rosters) -> Receipt:
     with reading("receipt"):
         roster, (request, answer, *rest) = _unpack(blob)
         names = [] if roster == OWN_NAMES else rosters(roster)
-        return Receipt(request, answer, roster, names, *rest)
+        receipt = Receipt(request, answer, roster, names, *rest[:5])
+        if rest[5:] and rest[5]:
+            receipt.expired = _unpack_decision(rest[5], names)
+        return receipt
+
+
+def peek_receipt(blob: bytes) -> tuple[str, int]:
+    """A receipt's ending and number."""
+    with reading("receipt"):
+        _, _, ending, _, _, *since = _unpack(blob)[1]
+        return ending, since[0] if since else 0
 
 
 def pack_roster(names: list[str]) -> bytes:

@@ -1,6 +1,6 @@
-"""Answers as they are kept: without their id or their experts' names, which are kept elsewhere.
+"""Responses and reports as they are kept: without their id or their experts' names, which are kept elsewhere.
 
-A condensed answer is a flat list of fields and values. A usual field is its place in FIELDS, and a
+A condensed one is a flat list of fields and values. A usual field is its place in FIELDS, and a
 map from names to numbers is only the numbers.
 """
 
@@ -17,6 +17,7 @@ FIELDS = (
     *("weights", "confidence", "guard_held", "at_risk", "expires_at", "fee", "action"),
     *("probability", "forecast", "point", "bet", "trades", "count"),
     *("gain", "rounds", "advantage", "room", "open_decisions"),
+    *("payoffs", "reward", "outcome", "gradient", "totals", "filled", "ranking", "rewards"),
 )
 _CODES = {name: code for code, name in enumerate(FIELDS)}
 _SOME = 1  # the type of a map over some of the names: each one's place, then its number

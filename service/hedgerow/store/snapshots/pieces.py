@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hedgerow import json_limits
 from hedgerow.config import Limits, flag
 from hedgerow.errors import InvalidError, LimitError
-from hedgerow.store.snapshots.spool import Span, Spool
+from hedgerow.store.snapshots.spool import ScratchFile, Span
 
 CHUNK = 256 << 10
 LARGEST_PIECE = Limits.max_snapshot_bytes // 4
@@ -30,7 +30,7 @@ class Pieces:
 
     def __init__(self, limits: Limits, depth: int = 1) -> None:
         """`depth` is that of the snapshot's own fields in the document."""
-        self._head, self._runs, self._spool = bytearray(), list[Span](), Spool()
+        self._head, self._runs, self._spool = bytearray(), list[Span](), ScratchFile()
         self._limits, self._list_depth = limits, depth + 1
         self._depth, self._in_text, self._escaping = 0, False, False
         self._run: bytearray | None = None  # while inside the list
@@ -98,8 +98,8 @@ class Pieces:
     def _add(self, piece: bytearray, text: bytes) -> None:
         piece += text
         if len(piece) > self._most_bytes:
-            mend = f"its state, or one decision, is over {self._most_bytes:,.0f} bytes"
-            raise LimitError(f"{mend}, a quarter of {flag(_LIMIT)}", field="body")
+            fix = f"its state, or one decision, is over {self._most_bytes:,.0f} bytes"
+            raise LimitError(f"{fix}, a quarter of {flag(_LIMIT)}", field="body")
 
     def _end_run(self, run: bytearray, may_be_empty: bool) -> None:
         if run.strip():

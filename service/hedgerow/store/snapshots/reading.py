@@ -17,9 +17,9 @@ from hedgerow.sessions.state import Decision, State, Tally
 from hedgerow.store.cached_session import digest
 from hedgerow.store.formats import older, record_codec
 from hedgerow.store.formats.responses import condense
-from hedgerow.store.records import Open
-from hedgerow.store.register import Register
-from hedgerow.store.snapshots import arrays
+from hedgerow.store.record_index import RecordIndex
+from hedgerow.store.records import Open, Receipt
+from hedgerow.store.snapshots import arrays, receipts
 from hedgerow.store.snapshots.arrays import invalid
 from hedgerow.store.snapshots.pieces import Pieces
 from hedgerow.store.snapshots.schema import (
@@ -30,7 +30,7 @@ from hedgerow.store.snapshots.schema import (
     SavedTimes,
     Snapshot,
 )
-from hedgerow.store.snapshots.spool import Decisions, Pile
+from hedgerow.store.snapshots.spool import Decisions, Spool
 
 _RUN = TypeAdapter[list[SavedDecision]](Many[SavedDecision], config=ConfigDict(defer_build=True))
 
@@ -38,14 +38,15 @@ _RUN = TypeAdapter[list[SavedDecision]](Many[SavedDecision], config=ConfigDict(d
 @dataclass(slots=True)
 class Loaded:
     session: AnySession
-    register: Register
-    pile: Pile
+    index: RecordIndex
+    spool: Spool
+    receipts: dict[str, tuple[Receipt, float]]  # by id, each with when it lapses
 
 
 def load(head: Snapshot, pieces: Pieces, fresh: AnySession, limits: Limits) -> Loaded:
     """`fresh` is a new session with the snapshot's settings."""
-    state, pile = _load_state(head, fresh), Pile()
-    rosters = _Rosters(pile, state.names)
+    state, spool = _load_state(head, fresh), Spool()
+    rosters = _Rosters(spool, state.names)
     number, wait_changed = 0, "wait" in state.changed
     for k, saved in enumerate(_saved_decisions(head, pieces)):
         field = f"open_decisions.{k}"
@@ -61,9 +62,15 @@ def load(head: Snapshot, pieces: Pieces, fresh: AnySession, limits: Limits) -> L
         if head.format < FORMAT:
             with _upgrading(field, head.format):
                 fresh.upgrade_decision(record.decision, head.format)
-        pile.add(saved.decision_id, record_codec.pack_open(record))
-    session = integrity.restore(fresh, state, Decisions(pile, fresh.settings.kind))
-    return Loaded(session, rosters.register(state.names), pile)
+        spool.add(saved.decision_id, record_codec.pack_open(record))
+    session = integrity.restore(fresh, state, Decisions(spool, fresh.settings.kind))
+    limits.check_receipt_seconds(session.settings.receipt_seconds)
+    if len(head.correctable) > session.correctable:
+        raise invalid("correctable", f"this kind keeps {session.correctable} at most")
+    index, settled = rosters.index(state.names), receipts.load(head.receipts, spool.entries)
+    index.kept_until = max((lapse_at for _, lapse_at in settled.values()), default=0.0)
+    index.correctable = receipts.load_correctable(head.correctable)
+    return Loaded(session, index, spool, settled)
 
 
 def _saved_decisions(head: Snapshot, pieces: Pieces) -> Iterator[SavedDecision]:
@@ -81,10 +88,10 @@ def _saved_decisions(head: Snapshot, pieces: Pieces) -> Iterator[SavedDecision]:
 
 
 class _Rosters:
-    """Numbers the lists of names as they come, and puts each on the pile once."""
+    """Numbers the lists of names as they come, and puts each on the spool once."""
 
-    def __init__(self, pile: Pile, names: list[str]) -> None:
-        self._pile, self._numbers = pile, dict[str, int]()
+    def __init__(self, spool: Spool, names: list[str]) -> None:
+        self._spool, self._numbers = spool, dict[str, int]()
         self.names, self.number = names, self._number(names)
 
     def turn_to(self, names: list[str]) -> None:
@@ -95,14 +102,15 @@ class _Rosters:
         blob = record_codec.pack_roster(names)
         # Downward, since the state's own comes first and later rosters will count up from it.
         number = self._numbers.setdefault(digest(blob), 2**30 - len(self._numbers))
-        if number not in self._pile.rosters:
-            self._pile.add_roster(number, blob)
+        if number not in self._spool.rosters:
+            self._spool.add_roster(number, blob)
         return number
 
-    def register(self, names: list[str]) -> Register:
+    def index(self, names: list[str]) -> RecordIndex:
         current = self._number(names)
-        count = sum(entry.roster == current for entry in self._pile.entries.values())
-        return Register(current, count > 0, count, self._pile.mark())
+        count = sum(entry.roster == current for entry in self._spool.entries.values())
+        timed = sum(entry.deadline is not None for entry in self._spool.entries.values())
+        return RecordIndex(current, count > 0, count, self._spool.mark(), timed)
 
 
 def _load_state(snapshot: Snapshot, fresh: AnySession) -> State:

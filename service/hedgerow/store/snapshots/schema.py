@@ -10,6 +10,7 @@ from hedgerow.sessions.history import CAPACITY
 
 FORMAT = 3
 LARGEST = 1e150
+MOST_RECEIPTS = 10_000
 
 T = TypeVar("T")
 
@@ -21,6 +22,9 @@ Share = Annotated[float, Field(strict=True, ge=0, le=1)]
 Whole = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
 Count = Annotated[int, Field(strict=True, ge=0, le=2**53)]
 Numbers = Many[Real] | Many[Many[Real]]
+Fingerprint = Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
+Value = str | Flag | Whole | Real | None
+Fields = Map[Value | Many[Value] | Many[Many[Value]] | Map[Value] | Map[Map[Value]]]
 
 
 class SavedTally(Input):
@@ -75,7 +79,7 @@ class SavedTimes(Input):
 
 class SavedDecision(Input):
     decision_id: Id
-    request: Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
+    request: Fingerprint
     answer: Map[str | Flag | Whole | Real | Numbers | Many[str] | Map[Real] | None]
     by_name: Many[str] = Field(
         default_factory=list,
@@ -99,6 +103,29 @@ class SavedDecision(Input):
     arrays: Map[Many[Real]] = Field(default_factory=dict)
 
 
+class SavedReceipt(Input):
+    id: Id
+    state: Literal["reported", "cancelled", "expired", "played"] = Field(
+        description="`played` is a batch's."
+    )
+    number: Count
+    lapse_at: Size
+    request: Fingerprint
+    answer: Map[JsonValue]
+    report_request: Fingerprint | None = None
+    report_answer: Map[Value] = Field(default_factory=dict)
+    report: Fields | None = None
+
+
+class SavedCorrectable(Input):
+    """A report that can still be corrected, with its latest correction if it has had one."""
+
+    id: Id
+    number: Count
+    request: Fingerprint | None = None
+    answer: Map[Value] = Field(default_factory=dict)
+
+
 class Snapshot(Input):
     """Keep it as it is: an import checks that its parts agree."""
 
@@ -106,4 +133,8 @@ class Snapshot(Input):
     settings: AnySettings
     state: SavedState
     times: SavedTimes | None = None
+    receipts: Annotated[Many[SavedReceipt], Field(max_length=MOST_RECEIPTS)] = Field(
+        default_factory=list, description="The latest, if the session sets `receipt_seconds`."
+    )
+    correctable: Many[SavedCorrectable] = Field(default_factory=list)
     open_decisions: Many[SavedDecision]

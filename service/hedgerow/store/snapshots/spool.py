@@ -19,7 +19,7 @@ IN_MEMORY = 48 << 20
 Span = tuple[int, int]  # where some bytes start, and their length
 
 
-class Spool:
+class ScratchFile:
     def __init__(self) -> None:
         self._file = SpooledTemporaryFile(IN_MEMORY, buffering=0)  # noqa: SIM115
 
@@ -55,22 +55,22 @@ class Entry(NamedTuple):
     mark: int
 
 
-class Pile:
+class Spool:
     def __init__(self) -> None:
         self.entries: dict[str, Entry] = {}
         self.rosters: dict[int, Span] = {}
-        self.spool = spool = Spool()
-        self._names = lru_cache(4)(lambda span: record_codec.unpack_roster(spool.read(*span)))
+        self.file = file = ScratchFile()
+        self._names = lru_cache(4)(lambda span: record_codec.unpack_roster(file.read(*span)))
 
     def add(self, decision_id: str, blob: bytes) -> None:
         about = *record_codec.peek_open(blob), record_codec.mark(blob)
-        self.entries[decision_id] = Entry._make((*self.spool.add(blob), *about))
+        self.entries[decision_id] = Entry._make((*self.file.add(blob), *about))
 
     def add_roster(self, number: int, blob: bytes) -> None:
-        self.rosters[number] = self.spool.add(blob)
+        self.rosters[number] = self.file.add(blob)
 
     def blob(self, decision_id: str) -> bytes:
-        return self.spool.read(*self.entries[decision_id][:2])
+        return self.file.read(*self.entries[decision_id][:2])
 
     def record(self, decision_id: str, kind: str) -> Open:
         return record_codec.unpack_open(self.blob(decision_id), kind, self.names)
@@ -86,10 +86,10 @@ class Pile:
 
 
 class Decisions(Sequence[Decision]):
-    """A pile's decisions, each unpacked only while it is looked at."""
+    """A spool's decisions, each unpacked only while it is looked at."""
 
-    def __init__(self, pile: Pile, kind: str) -> None:
-        self._pile, self._kind, self._ids = pile, kind, list(pile.entries)
+    def __init__(self, spool: Spool, kind: str) -> None:
+        self._pile, self._kind, self._ids = spool, kind, list(spool.entries)
 
     def __len__(self) -> int:
         return len(self._ids)

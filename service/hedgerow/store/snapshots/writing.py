@@ -8,15 +8,16 @@ from typing import Any
 import orjson
 from numpy.typing import NDArray
 
-from hedgerow.kinds import AnySession
 from hedgerow.sessions.state import Decision
-from hedgerow.store.formats.responses import expand
-from hedgerow.store.records import Open
+from hedgerow.store.cached_session import CachedSession
+from hedgerow.store.records import Open, fields_of
+from hedgerow.store.snapshots import receipts
 from hedgerow.store.snapshots.schema import FORMAT, SavedHistory
-from hedgerow.store.snapshots.spool import Pile
+from hedgerow.store.snapshots.spool import Spool
 
 
-def dump(session: AnySession, pile: Pile) -> Iterator[bytes]:
+def dump(cached: CachedSession, spool: Spool, saved: receipts.Saved | None) -> Iterator[bytes]:
+    session = cached.require_session()
     state, history = session.state, session.state.history
     settings = session.created.model_dump(mode="json")
     yield b'{"format":%d,"settings":%b,"state":{"arrays":{' % (FORMAT, orjson.dumps(settings))
@@ -38,10 +39,15 @@ def dump(session: AnySession, pile: Pile) -> Iterator[bytes]:
         "low": history.low_time,
         "latest": history.latest,
     }
-    yield b'},%b,"times":%b,"open_decisions":[' % (_json(rest)[1:], _json(times))
+    yield b'},%b,"times":%b,' % (_json(rest)[1:], _json(times))
+    if saved is not None:
+        yield b'"receipts":%b,' % saved.json()
+    if correctable := receipts.dump_correctable(cached.index.correctable):
+        yield b'"correctable":%b,' % _json(correctable)
+    yield b'"open_decisions":['
     names = state.names
-    for k, id_ in enumerate(sorted(pile.entries, key=lambda id_: pile.entries[id_].number)):
-        record = pile.record(id_, session.settings.kind)
+    for k, id_ in enumerate(sorted(spool.entries, key=lambda id_: spool.entries[id_].number)):
+        record = spool.record(id_, session.settings.kind)
         yield b"," * (k > 0) + _json(_decision(id_, record, names))
         names = record.names
     yield b"]}"
@@ -55,9 +61,7 @@ def _rows(array: NDArray[Any]) -> Iterator[bytes]:
 
 
 def _decision(decision_id: str, record: Open, names_before: list[str]) -> dict[str, Any]:
-    names, kept = record.names, record.answer
-    answer = orjson.loads(kept) if isinstance(kept, bytes) else expand(kept, names)
-    answer.pop("decision_id", None)
+    names, answer = record.names, fields_of(record.answer, record.names)
     by_name = [
         field for field, one in answer.items() if isinstance(one, dict) and list(one) == names
     ]
