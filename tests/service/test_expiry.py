@@ -35,7 +35,7 @@ def test_the_rule_applies_once_and_a_late_report_is_gone(http, settings, rounds,
             0,
         )
         assert status["advantage"] == pytest.approx(gain * decision["confidence"])
-    assert ok(session.decide("d")) == decision
+    assert ok(session.decide("d")) == decision | {"state": "expired"}
 
 
 def test_a_bandit_takes_silence_for_no_click(http):

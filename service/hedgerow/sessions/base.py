@@ -180,6 +180,10 @@ class Session(ABC, Generic[S]):
         """How many numbers describe the experts in one round."""
         return len(self.state.names) * (1 if self.game.simplex else len(self.model.held))
 
+    def cells_in(self, offers: Sequence[Any]) -> int:
+        """The same for these rounds together."""
+        return len(offers) * self.cells
+
     @property
     def floor(self) -> float:
         return -self.state.max_loss

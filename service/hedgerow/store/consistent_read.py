@@ -162,7 +162,7 @@ async def _add_receipts(
     wanted = (one for one in ages if not (one[0] in unsettled or one[0].startswith("roster/")))
     while not saved.is_full and (page := dict(islice(wanted, RECEIPTS_AT_ONCE))):
         reply = await scripts.run(_RECORDS, keys, pack({"now": time.time(), "ids": list(page)}))
-        found, counted = Found._make(reply), []
+        found, counted = Found._make(reply), list[bytes]()
         for id_, blob in pairs(found.receipts):
             if record_codec.peek_receipt(blob)[1] <= made:
                 counted += id_.encode(), blob

@@ -47,7 +47,7 @@ class Sweeper:
         for start in range(0, len(found), SESSIONS_AT_ONCE):
             await asyncio.gather(*map(self._sweep, found[start : start + SESSIONS_AT_ONCE]))
 
-    async def _sweep(self, key: bytes) -> None:
+    async def _sweep(self, key: bytes | str) -> None:
         keys = self._keys.session(*owner(os.fsdecode(key)))
         message = pack({"now": time.time() - GRACE_SECONDS})
         for _ in range(ROUNDS_AT_ONCE):

@@ -220,7 +220,7 @@ class Transaction:
             receipt, number, in_force = None, entry[0], entry[1:]
         else:
             receipt = _reported(self._find(decision_id))
-            number, in_force = receipt.number, entry and entry[1:]
+            number, in_force = receipt.number, entry[1:] if entry else []
             if entry and not in_force:
                 in_force = [receipt.report_request, receipt.report_answer]
         if in_force and in_force[0] == request:
@@ -304,7 +304,7 @@ class Transaction:
             return earlier
         if name and self.cached.index.lost_until > self._now:
             raise self._receipts_lost("batch_id")
-        self._limits.check("max_batch_cells", len(rounds) * session.cells, "rounds")
+        self._limits.check("max_batch_cells", session.cells_in(rounds), "rounds")
         try:
             played = session.play(rounds, warm_start)
         except ConflictError as refusal:

@@ -114,12 +114,12 @@ class Writer(Queues):
             metrics.events(*labels).inc(count)
 
     def _keep(self, address: Address, cached: CachedSession) -> None:
-        if cached.session is None:
-            return None
+        # A session's only open decision is always at hand, for a refusal to name.
+        if cached.session is None or (not cached.open and cached.session.open_decisions == 1):
+            return
         cached.receipts.clear()  # they lapse without a new version
-        if (footprint := cached.footprint()) > SESSION_BYTES and len(cached.open) > 1:
+        while cached.footprint() > SESSION_BYTES and len(cached.open) > 1:
             for decision_id in list(cached.open)[: len(cached.open) // 2]:
                 cached.open.remove(decision_id)
-            return self._keep(address, cached)
-        if footprint <= CACHE_BYTES:
+        if cached.footprint() <= CACHE_BYTES:
             self._cache[address] = cached

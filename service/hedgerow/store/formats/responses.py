@@ -1,4 +1,4 @@
-"""Responses and reports as they are kept: without their id or their experts' names, which are kept elsewhere.
+"""Responses and reports as they are kept: without their id or their experts' names.
 
 A condensed one is a flat list of fields and values. A usual field is its place in FIELDS, and a
 map from names to numbers is only the numbers.

@@ -185,7 +185,7 @@ def _load_decision(saved: SavedDecision, rosters: _Rosters, field: str) -> Open:
         raise invalid(field, "its arrays have the wrong sizes")
     answer = {name: value for name, value in saved.answer.items() if name != "decision_id"}
     for name in saved.by_name:
-        values = answer.get(name, [])
+        values: Any = answer.get(name, [])
         values = saved.weights if values is None else values
         if not isinstance(values, list) or len(values) != len(names):
             raise invalid(f"{field}.by_name", "each of these must have a number for each name")
