@@ -191,12 +191,12 @@ def test_the_next_decision_sells_a_delisted_asset_and_buys_a_new_one(baseline, w
 
 def test_assets_that_come_and_go_leave_nothing_behind():
     one = fund()
-    for t in range(30):
+    for t in range(60):
         answer = one.decide()
         one.session.add(f"new{t}")
         one.session.retire(f"new{t - 1}")
         one.report(answer, dict.fromkeys(answer["weights"].keys() - {"cash"}, 0.01))
-    assert len(one.session.state.names) <= 6
+    assert len(one.session.state.names) <= 6 + 20  # for corrections
     assert agrees(one)
 
 
@@ -272,7 +272,7 @@ def test_settings_that_make_no_sense_are_refused(changes, field):
         ({"a": -3, "b": 0}, "a"),
         ({"a": 0}, "b"),
         (FLAT | {"c": 0}, "c"),
-        (FLAT | {"cash": 1}, "cash"),
+        (FLAT | {"cash": -2}, "cash"),
     ],
 )
 def test_a_bad_report_is_refused_and_changes_nothing(payoffs, field):

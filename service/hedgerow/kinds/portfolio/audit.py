@@ -2,19 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from hedgerow.kinds.portfolio import journal, limits
+from hedgerow.kinds.portfolio.settings import LARGEST_FEE
 from hedgerow.learning import guard
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.learning.portfolio import account, engine, leader, tree
-from hedgerow.learning.portfolio.fund import HALT, SPENT, Fund
+from hedgerow.learning.portfolio.fund import CORRECTION, INTEREST, SPENT, Fund
 from hedgerow.sessions.audit import FIELD, require
 from hedgerow.sessions.base import Bounds
-from hedgerow.sessions.state import Decision
+from hedgerow.sessions.fields import LARGEST
+from hedgerow.sessions.state import Decision, State
 
 TOLERANCE = 1e-9
-LARGEST_ODDS = 1e9  # the chance that an edge ends keeps them far below this
 
 BOUNDS: Bounds = {
     "account": dict.fromkeys(("log_wealth", "log_baseline"), (account.LOG_ZERO, 1e18))
@@ -23,9 +27,13 @@ BOUNDS: Bounds = {
         "worst_drawdown": (0, 1),
         "breaches": (0, math.inf),
         "rebalanced": (0, math.inf),
-        "stopped_by": (SPENT, HALT),
+        "stopped_by": (SPENT, INTEREST),
+        "strayed": (0, CORRECTION),
+        "interest": (0, LARGEST),
+        "fee_rate": (0, LARGEST_FEE),
     },
-    "assets": dict.fromkeys(("held", "base_held"), (0, 1)) | {"drift": (-2, 2)},
+    "assets": dict.fromkeys(("held", "base_held", "stated", "weight", "base_weight"), (0, 1))
+    | {"drift": (-2, 2)},
     "spreads": {"variance": (0, 4 + TOLERANCE), "rounds": (0, leader.MEMORY)},
     "cushions": dict.fromkeys(("cushion", "unpaid"), (0, 1))
     | {"rate": (min(tree.RATES), max(tree.RATES)), "clock": (0, math.inf)},
@@ -36,14 +44,54 @@ def is_sound(fund: Fund) -> bool:
     cash, delisted = read(fund.terms).cash + 1, column(fund.assets, "delisted")
     return bool(
         len(fund.cushions) == len(tree.RATES)
-        and ((fund.odds >= 0) & (fund.odds <= LARGEST_ODDS)).all()
+        and ((fund.odds >= 0) & (fund.odds <= leader.LARGEST_ODDS)).all()
         and not (fund.odds[:cash].any() or delisted[:cash].any() or delisted[cash:].all())
         and not column(fund.experts, "prior")[delisted].any()
     )
 
 
+def is_sound_journal(fund: Fund, state: State) -> bool:
+    """A correction takes up an entry's state, so each must be one that could be imported."""
+    stored, dtype = state.arrays.get(journal.NAME), journal.entry_layout(len(state.names))
+    if stored is None or stored.shape != (journal.LENGTH, dtype.itemsize):
+        return stored is None
+    entries = [entry for _, entry in journal.Journal(state).since(1)]
+    rounds = [entry["ledger"]["rounds"][0] for entry in entries] + [read(fund.ledger).rounds]
+    return (
+        all(_is_sound_entry(fund, entry) for entry in entries)
+        and np.diff(rounds).tolist() == [one["ending"] != journal.EXPIRY for one in entries]
+        and all(entry["number"] <= state.tally.decisions for entry in entries)
+    )
+
+
+def _is_sound_entry(fund: Fund, entry: journal.Entry) -> bool:
+    then = fund._replace(**{part: entry[part] for part in journal.PARTS})
+    terms, now, (own, base) = read(then.terms), read(fund.terms), entry["places"]
+    return bool(
+        _is_finite(np.asarray(entry))
+        and is_sound(then)
+        and all(
+            ((entry[part][name] >= low) & (entry[part][name] <= high)).all()
+            for part, columns in BOUNDS.items()
+            for name, (low, high) in columns.items()
+        )
+        and (terms.low, terms.high, terms.cash) == (now.low, now.high, now.cash)
+        and terms.log_floor < 0 < terms.max_drawdown <= 1
+        and 0 <= terms.fee <= terms.exit_rate < 1
+        and _sums_to_one(np.append(own, entry["idle"]))
+        and _sums_to_one(base)
+        and min(entry["returns"].min(), entry["idle_return"]) >= -1
+    )
+
+
+def _is_finite(values: NDArray[Any]) -> bool:
+    if values.dtype.names:
+        return all(_is_finite(values[name]) for name in values.dtype.names)
+    return bool((np.abs(values.astype(float)) <= account.LARGEST).all())
+
+
 def check_books(fund: Fund, max_loss: float) -> None:
-    terms, books, ledger = read(fund.terms), read(fund.account), read(fund.ledger)
+    books, ledger = read(fund.account), read(fund.ledger)
     field = "state.arrays.account"
     apart = books.log_wealth - books.log_baseline - books.log_ratio
     size = 1 + abs(books.log_wealth) + abs(books.log_baseline)
@@ -56,10 +104,11 @@ def check_books(fund: Fund, max_loss: float) -> None:
     require(ledger.rounding >= guard.MARGIN * max_loss, FIELD, "it keeps back too little")
     held, base = column(fund.assets, "held"), column(fund.assets, "base_held")
     started = ledger.rounds or books.log_wealth or held.any() or base.any()
-    whole = not started or (_sums_to_one(held) and _sums_to_one(base))
+    may_idle = read(fund.terms).cash < 0 and held.sum() < 1
+    whole = not started or ((may_idle or _sums_to_one(held)) and _sums_to_one(base))
+    whole = whole and column(fund.assets, "stated").sum() <= 1 + TOLERANCE
     require(whole, "state.arrays.assets", "the holdings must sum to 1")
-    exit_fee = terms.exit_rate * np.abs(held - base)[terms.cash + 1 :].sum()
-    same = math.isclose(exit_fee, ledger.exit_fee, rel_tol=TOLERANCE)
+    same = math.isclose(limits.exit_fee(fund), ledger.exit_fee, rel_tol=TOLERANCE)
     require(same, FIELD, "its fee for going back is not that of its holdings")
 
 
@@ -68,7 +117,7 @@ def check_decisions(decisions: Sequence[Decision]) -> None:
     for decision in decisions:
         sizes = {name: len(array) for name, array in decision.arrays.items()}
         whole = sizes == dict.fromkeys(("trades", "listed"), len(decision.names))
-        same = (decision.places[0] == decision.weights).all()
+        same = (decision.places[0] == decision.weights).all() and not decision.notes
         require(whole and same, "open_decisions.0", "its arrays do not agree")
 
 
@@ -79,8 +128,12 @@ def check_risk(fund: Fund, awake: Flags, places: Floats) -> None:
     committed = column(fund.assets, "committed")
     require(committed[places.any(axis=0)].all(), field, "the assets do not know of it")
     forced = (places[0] == places[1]).all() or places[:, ~awake].any()
-    engine.worst_case(fund, awake, places)  # takes stock
-    require(account.fits(fund, awake, places) or forced, field, "it could cross a limit")
+    worst, is_safe = engine.appraise(fund, awake, places, 0.0, True)
+    is_excused = forced or read(fund.account).strayed == CORRECTION
+    require(is_safe or is_excused, field, "it could cross a limit")
+    require(worst <= read(fund.ledger).reserved * (1 + TOLERANCE), FIELD, "it reserves too little")
+    noted = limits.open_decision(fund)
+    require(noted is None or (noted[1] == places).all(), field, "the assets know of another")
 
 
 def _sums_to_one(weights: Floats) -> bool:

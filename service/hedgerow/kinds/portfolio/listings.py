@@ -1,20 +1,20 @@
-"""A portfolio's assets: which are listed, which are halted, and what they returned.
+"""A portfolio's assets: which are listed, and which are halted.
 
-A delisted asset is sold by the next decision, like any other trade. Until then it keeps its row,
-out of the caller's sight.
+A delisted asset is sold by the next decision, like any other trade. Until then, and while a
+report that names it can be corrected, it keeps its row, out of the caller's sight.
 """
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
-from hedgerow.errors import InvalidError
-from hedgerow.kinds.portfolio.messages import PortfolioReport
+from hedgerow.kinds.portfolio.journal import Journal
 from hedgerow.kinds.portfolio.settings import PortfolioSettings
-from hedgerow.learning.jit import Flags, Floats
+from hedgerow.learning.jit import Flags
 from hedgerow.learning.portfolio import leader
 from hedgerow.sessions.fields import unknown_expert
-from hedgerow.sessions.roster import CASH, RosterSession
+from hedgerow.sessions.roster import RosterSession
 
 
 class Listings(RosterSession[PortfolioSettings]):
@@ -25,6 +25,10 @@ class Listings(RosterSession[PortfolioSettings]):
         super()._assemble()
         self.listed: Flags = ~self.state.arrays["assets"]["delisted"]
         self._everyone = self.listed
+
+    @cached_property
+    def journal(self) -> Journal:
+        return Journal(self.state)
 
     @property
     def experts(self) -> list[str]:
@@ -37,34 +41,27 @@ class Listings(RosterSession[PortfolioSettings]):
             raise unknown_expert(field, self.state.names[place], self.experts)
         return awake
 
-    def _returns(self, report: PortfolioReport, names: list[str], awake: Flags) -> Floats:
-        """A return for each of `names`. A halted price stays put, unless it is reported."""
-        payoffs = report.payoffs
-        if payoffs is None:
-            raise InvalidError("payoffs", "report a simple return for each asset")
-        for name, value in payoffs.items():
-            if name not in self._places and name not in names:
-                raise unknown_expert(f"payoffs.{name[:128]}", name, self.experts)
-            if value < -1:
-                mend = f"{value!r} would lose more than everything; write a fall of 25% as -0.25"
-                raise InvalidError(f"payoffs.{name}", mend, code="out_of_range")
-        if self.has_cash and payoffs.get(CASH, 0) != 0:
-            raise InvalidError("payoffs.cash", "cash always pays 0; leave it out")
-        for place in range(self.has_cash, len(names)):
-            if names[place] not in payoffs and awake[place]:
-                mend = "this asset was available, so it needs a return"
-                raise InvalidError(f"payoffs.{names[place]}", mend, code="missing_expert")
-        return np.array([payoffs.get(name, 0.0) for name in names])
-
     def add(self, name: str) -> None:
+        if name in self.experts:
+            return
         self._drop_sold()
         super().add(name)
         self.state.arrays["assets"]["delisted"][self._places[name]] = False
         self._assemble()
+        leader.introduce(self.state.arrays["odds"], self._places[name], len(self.experts))
 
     def retire(self, name: str) -> None:
         if name in self._places and self.listed[self._places[name]]:
             super().retire(name)
+
+    def rename(self, old: str, new: str) -> bool:
+        """A name is free again once its asset has been delisted and sold."""
+        if new in self._places and not (self.listed | self._unsold())[self._places[new]]:
+            del self._places[new]
+        try:
+            return super().rename(old, new)
+        finally:
+            self._assemble()
 
     def _let_go(self, place: int) -> None:
         self.state.arrays["assets"]["delisted"][place] = True
@@ -73,10 +70,16 @@ class Listings(RosterSession[PortfolioSettings]):
         self._assemble()
         self._drop_sold()
 
-    def _drop_sold(self) -> None:
+    def _unsold(self) -> Flags:
         assets = self.state.arrays["assets"]
-        needed = assets["held"] + assets["base_held"] > 0
-        if self.open_decisions:
-            needed |= assets["committed"]
-        for place in np.flatnonzero(assets["delisted"] & ~needed)[::-1].tolist():
+        unsold: Flags = assets["held"] + assets["base_held"] > 0
+        return unsold | assets["committed"] | assets["awake"] if self.open_decisions else unsold
+
+    def _drop_sold(self) -> None:
+        needed = self.listed | self._unsold() | self.journal.assets_in_use()
+        for place in np.flatnonzero(~needed)[::-1].tolist():
             super()._let_go(place)
+
+    def _regroup(self, names: list[str]) -> None:
+        self.journal.regroup([self._places.get(name, -1) for name in names])
+        super()._regroup(names)

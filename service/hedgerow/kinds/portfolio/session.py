@@ -1,13 +1,13 @@
 """A portfolio's rounds. Each trades from what the last one left, so one is open at a time."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from hedgerow.errors import ConflictError
-from hedgerow.kinds.portfolio import audit, settings
+from hedgerow.kinds.portfolio import audit, corrections, journal, limits, settings
 from hedgerow.kinds.portfolio.advice import advise
 from hedgerow.kinds.portfolio.listings import Listings
 from hedgerow.kinds.portfolio.messages import (
@@ -17,14 +17,17 @@ from hedgerow.kinds.portfolio.messages import (
     PortfolioRound,
     PortfolioStatus,
 )
+from hedgerow.kinds.portfolio.reports import Outcome, Reader
 from hedgerow.kinds.portfolio.settings import PortfolioSettings
 from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.portfolio import account, engine, leader, tree
-from hedgerow.learning.portfolio.fund import Account, Asset, Fund, Spread
-from hedgerow.sessions import rules
+from hedgerow.learning.portfolio.fund import CORRECTION, SPENT, Account, Asset, Fund, Spread
+from hedgerow.sessions import renames, rules
 from hedgerow.sessions.audit import check_books
-from hedgerow.sessions.messages import Messages, Tour, read_each
-from hedgerow.sessions.state import Decision, Played
+from hedgerow.sessions.fields import Input
+from hedgerow.sessions.messages import Messages, Tour, as_own, read_each
+from hedgerow.sessions.state import Decision, Played, State
+from hedgerow.sessions.upgrading import recast
 
 
 @dataclass(slots=True)
@@ -33,6 +36,8 @@ class Traded(Played):
 
 
 _TOUR = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 0.5}
+_RETURNS = {"payoffs": {"a": 0, "b": 1}}
+_UNSTATED = np.zeros(0)
 
 
 class PortfolioSession(Listings):
@@ -44,10 +49,13 @@ class PortfolioSession(Listings):
         PortfolioProposal,
         PortfolioStatus,
     )
-    tours = (Tour(_TOUR, {"payoffs": {"a": 0, "b": 1}}),)
+    tours = (Tour(_TOUR, _RETURNS, logged=_RETURNS),)
     tables: ClassVar[dict[str, type]] = {"account": Account, "assets": Asset, "spreads": Spread}
     bounds = audit.BOUNDS
-    booked = frozenset({"assets"})
+    booked = frozenset({"assets", "account"})
+    by_row = frozenset({journal.NAME})
+    later: ClassVar[dict[str, np.dtype[Any]]] = {journal.NAME: np.dtype(np.uint8)}
+    _warning: str | None = None  # of the latest report
 
     # Starting.
 
@@ -78,28 +86,57 @@ class PortfolioSession(Listings):
         count, terms = len(self.state.names), settings.terms(self.settings, self.has_cash)
         names = "ledger", "account", "experts", "assets", "spreads", "odds", "cushions"
         stored: list[Any] = [self.state.arrays[name] for name in names]
+        caps = settings.caps(self.settings, self.state.names, self.has_cash)
         space = np.zeros((2, count)), *np.zeros((3, count)), np.zeros((2, count))
-        self.fund = Fund._make([terms, *stored, self.model.flow, *space])
+        self.fund = Fund._make([terms, *stored, caps, self.model.flow, *space])
         self._terms = read(terms)
+        self._reader = Reader(self._places, self._terms, self.settings.on_breach == "refuse")
+
+    def check_new(self) -> None:
+        super().check_new()
+        settings.check_caps(self.settings, self.experts)
+
+    @classmethod
+    def upgrade(cls, settings: PortfolioSettings, state: State, version: int) -> None:
+        """Its reports from before cannot be corrected, as it has no journal."""
+        books = state.arrays["account"]
+        state.arrays["account"] = recast(books, Account, fee_rate=settings.turnover_fee)
+
+    def edited_rows(self, name: str) -> Iterable[int]:
+        edited, self.journal.edited = self.journal.edited, set()
+        return edited
+
+    def _change(self, new: PortfolioSettings) -> None:
+        capped = self.settings.max_weight
+        settings.check_caps(new, [*self.experts, *(capped if isinstance(capped, dict) else ())])
+        limits.check(self.fund, self.settings, new)
+        limits.adopt(self.fund, settings.terms(new, self.has_cash))
+        self.state.max_loss = settings.max_loss(new)
 
     # One decision at a time.
 
     def _decide(self, offer: PortfolioOffer, commit: bool) -> Decision:
-        awake = self._awake("available", offer.available)
+        awake, holdings = self._read_offer(offer)
         if commit:
             self._require_settled()
         places, trades = np.empty((2, len(awake))), np.empty(len(awake))
-        results = engine.decide(self.fund, awake, places, trades, commit)
+        results = engine.decide(self.fund, awake, holdings, places, trades, commit)
         number, names = self.state.tally.decisions + 1, self.state.names
         decision = Decision(number, names, awake, self._no_points, places[0], places, *results)
         decision.arrays = {"trades": trades, "listed": self.listed.astype(float)}
         return decision
 
+    def _read_offer(self, offer: PortfolioOffer) -> tuple[Flags, Floats]:
+        awake = self._awake("available", offer.available)
+        if offer.holdings is None:
+            return awake, _UNSTATED
+        return awake, self._reader.weights("holdings", offer.holdings)
+
     def _require_settled(self) -> None:
         if self.open_decisions:
             raise ConflictError(
                 "a portfolio trades from what its last decision left, and that one is still open; "
-                "report or cancel it first (the snapshot has its id)",
+                "report or cancel it first",
                 code="decision_open",
             )
 
@@ -108,25 +145,52 @@ class PortfolioSession(Listings):
         trades = dict(zip(decision.names, decision.arrays["trades"].tolist(), strict=True))
         if self.has_cash:
             del trades[decision.names[0]]
-        for place in np.flatnonzero(decision.arrays["listed"] == 0):
-            del answer["weights"][name := decision.names[place]]
-            if not trades[name]:
-                del trades[name]
-        return answer | {"trades": trades, "fee": decision.fee}
+        for name, is_listed in zip(decision.names, decision.arrays["listed"].tolist(), strict=True):
+            if not is_listed:
+                del answer["weights"][name]
+                if not trades[name]:
+                    del trades[name]
+        answer |= {"trades": trades, "fee": decision.fee}
+        if decision.notes:  # only a batch's decisions have any: their breaches
+            answer["warning"] = self._reader.warning(decision.notes, can_correct=False)
+        return answer
 
     def _check_report(self, report: PortfolioReport) -> None:
-        self._returns(report, self.state.names, self.listed)
+        self._read_report(report, self._unplayed(self.listed))
 
-    def _today(self, decision: Decision) -> tuple[Flags, Floats]:
-        """Its `awake` and `places`, in today's rows. No row that it holds can have gone."""
-        places = np.ascontiguousarray(self._now(decision, decision.places.T).T)
-        return self._now(decision, decision.awake), places
+    def _unplayed(self, awake: Flags) -> Outcome:
+        """A round that is not decided yet, so any halted asset may be held."""
+        places = np.array([self.listed, self.listed], float)
+        return Outcome(awake, self.listed, places, np.zeros(len(awake)))
+
+    def _outcome(self, decision: Decision) -> Outcome:
+        """In today's rows, with no returns yet. No row that the decision holds can have gone."""
+        awake, listed = decision.awake, decision.arrays["listed"] > 0
+        places = self._now(decision, decision.places.T).T.copy()
+        awake, listed = self._now(decision, awake), self._now(decision, listed)
+        return Outcome(awake, listed, places, np.zeros(len(awake)))
+
+    def _read_report(
+        self, report: PortfolioReport, outcome: Outcome, known: Collection[str] = ()
+    ) -> dict[str, float]:
+        """Fill in `outcome`, or refuse. Returns the breaches."""
+        self._reader.fill(report, outcome, known)
+        return self._reader.breaches(report, outcome)
 
     def _report(self, decision: Decision, report: PortfolioReport) -> float:
-        returns = self._now(decision, self._returns(report, decision.names, decision.awake))
-        before = read(self.fund.ledger).advantage
-        engine.report(self.fund, *self._today(decision), returns)
-        return read(self.fund.ledger).advantage - before
+        outcome = self._outcome(decision)
+        self._warning = self._reader.warning(self._read_report(report, outcome, decision.names))
+        return self._record(decision, journal.REPORT, outcome)
+
+    def _record(self, decision: Decision, ending: int, outcome: Outcome) -> float:
+        advantage = column(self.fund.ledger, "advantage")
+        before = float(advantage[0])
+        self.journal.add(self.fund, decision.number, ending, outcome)
+        corrections.settle(self.fund, ending, outcome)
+        return float(advantage[0]) - before
+
+    def warning(self, decision: Decision | None, report: PortfolioReport) -> str | None:
+        return self._warning
 
     def _default_report(self, decision: Decision | None) -> PortfolioReport:
         names = (decision or self.state).names
@@ -135,37 +199,104 @@ class PortfolioSession(Listings):
         return PortfolioReport(payoffs=dict.fromkeys(traded, self._default_payoff()))
 
     def worst_case(self, decision: Decision) -> float:
-        return engine.worst_case(self.fund, *self._today(decision))
+        """A correction can move it from what was handed out. The ledger has it as of now."""
+        audit.check_decisions([decision])
+        outcome = self._outcome(decision)
+        worst, _ = engine.appraise(self.fund, outcome.awake, outcome.places, 0.0, True)
+        return min(worst, decision.worst)
 
     def _close(self, decision: Decision, worst_case: bool) -> None:
         """The trade either never happened, or met the worst returns in the range."""
         if worst_case:
-            self.worst_case(decision)
-            engine.settle(self.fund, *self._today(decision), self.fund.corner[0].copy())
+            outcome = self._outcome(decision)
+            engine.appraise(self.fund, outcome.awake, outcome.places, 0.0, True)
+            outcome.returns[:] = self.fund.corner[0]
+            self._record(decision, journal.EXPIRY, outcome)
         column(self.fund.ledger, "open")[0] = column(self.fund.ledger, "reserved")[0] = 0
         ledger = read(self.fund.ledger)
         self.state.history.dip(ledger.rounds, ledger.advantage)
 
+    # Correcting.
+
+    def correct(self, number: int, report: Input) -> float:
+        """Without `filled`, what was held stays as it was first reported."""
+        own = as_own(report, PortfolioReport, self.settings.kind)
+        _, entry = next(self.journal.since(number), (None, None))
+        if entry is None or (entry["number"], entry["ending"]) != (number, journal.REPORT):
+            raise ConflictError(
+                f"only the reports of the latest {journal.LENGTH} rounds can be corrected, "
+                "expiries counted; the books keep this one, or a new session starts clean",
+                field="decision_id",
+                code="not_correctable",
+            )
+        own = renames.in_report(own, self._names_since(number))
+        false, true = journal.outcome_of(entry), journal.outcome_of(entry)
+        self._warning = self._reader.warning(self._read_report(own, true))
+        books, history = self.state.arrays["account"], self.state.history
+        was_alive, strayed = self._equity() > 0, read(self.fund.account).strayed
+        gain = corrections.replay(self.fund, self.journal, history, number, true)
+        if opened := limits.open_decision(self.fund):
+            worst, _ = engine.appraise(self.fund, *opened, 0.0, True)
+            column(self.fund.ledger, "reserved")[0] = worst
+        if was_alive and not self._equity() and books["stopped_by"][0] == SPENT:
+            books["stopped_by"] = CORRECTION
+        before, after = self._reader.differences(false, true)
+        books["strayed"] = CORRECTION if after else strayed
+        if after:
+            history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
+        return gain
+
+    def _names_since(self, number: int) -> dict[str, str]:
+        """What each row was called when a decision was made, and what it is called now."""
+        then = self.state.names
+        for rename in map(renames.Rename._make, reversed(self.state.renames)):
+            if rename.number >= number:
+                undone = {rename(name): name for name in (rename.old, rename.new)}
+                then = [undone.get(name, name) for name in then]
+        return dict(zip(then, self.state.names, strict=True))
+
     # Many rounds at once.
 
     def _play_rounds(self, rounds: Sequence[PortfolioRound], warm_start: bool) -> list[Decision]:
-        rows = read_each(rounds, self._read_round)
-        awake, returns = (np.array(part) for part in zip(*rows, strict=True))
+        read_rounds = read_each(rounds, self._read_round)
+        is_plain = all(one.holdings is None and one.filled is None for one in rounds)
+        follows_reports = len(rounds) < journal.LENGTH and self.journal.is_correctable
+        if warm_start or (is_plain and not follows_reports):
+            decisions = self._play_at_once([outcome for outcome, _ in read_rounds], warm_start)
+        else:
+            decisions = [self._play_one(one) for one in rounds]
+        for decision, (_, breaches) in zip(decisions, read_rounds, strict=True):
+            decision.notes = {} if warm_start else breaches
+        return decisions
+
+    def _read_round(self, round_: PortfolioRound) -> tuple[Outcome, dict[str, float]]:
+        outcome = self._unplayed(self._read_offer(round_)[0])
+        return outcome, self._read_report(round_, outcome)
+
+    def _play_at_once(self, outcomes: list[Outcome], warm_start: bool) -> list[Decision]:
+        awake = np.array([one.awake for one in outcomes])
         first, points = self.state.tally.decisions + 1, np.zeros((*awake.shape, 0))
-        played = self.replay(awake, points, returns, warm_start)
+        played = self.replay(awake, points, np.array([one.returns for one in outcomes]), warm_start)
         decisions = played.decisions(first, self.state.names, awake, points)
         listed = self.listed.astype(float)
         for decision, trades in zip(decisions, played.trades, strict=True):
             decision.arrays = {"trades": trades, "listed": listed}
         return decisions
 
-    def _read_round(self, round_: PortfolioRound) -> tuple[Flags, Floats]:
-        awake = self._awake("available", round_.available)
-        return awake, self._returns(round_, self.state.names, awake)
+    def _play_one(self, round_: PortfolioRound) -> Decision:
+        """Through the journal, so that the reports before it can still be corrected."""
+        decision = self.decide(PortfolioOffer(available=round_.available, holdings=round_.holdings))
+        outcome = self._outcome(decision)
+        self._reader.fill(round_, outcome)
+        self._record(decision, journal.BATCH, outcome)
+        ledger = read(self.fund.ledger)
+        self.state.history.add(ledger.rounds, ledger.advantage, decision.weights)
+        return decision
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Traded:
         if not warm_start:
             self._require_settled()
+            self.journal.clear()
         rounds, count = awake.shape
         places, trades = np.empty((rounds, 2, count)), np.empty((rounds, count))
         results, notes = np.empty((rounds, 4)), np.empty((rounds, len(engine.NOTES)))
@@ -195,15 +326,15 @@ class PortfolioSession(Listings):
             "breaches": books.breaches,
             "regret": {self.state.names[i]: regret[i] for i in np.flatnonzero(self.listed)},
         }
-        advice = advise(self.settings, books, self._equity())
+        advice = advise(self.settings, self.fund, self.listed, self.preview().places)
         return status | ({"advice": advice} if advice else {})
 
     def is_sound(self) -> bool:
-        return audit.is_sound(self.fund)
+        return audit.is_sound(self.fund) and audit.is_sound_journal(self.fund, self.state)
 
     def audit(self, decisions: Sequence[Decision]) -> None:
-        check_books(self.state, decisions)
-        audit.check_books(self.fund, self.state.max_loss)
         audit.check_decisions(decisions)
-        for decision in decisions:
-            audit.check_risk(self.fund, *self._today(decision))
+        check_books(self.state, [replace(one, worst=self.worst_case(one)) for one in decisions])
+        audit.check_books(self.fund, self.state.max_loss)
+        for outcome in map(self._outcome, decisions):
+            audit.check_risk(self.fund, outcome.awake, outcome.places)

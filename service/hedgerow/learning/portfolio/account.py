@@ -10,7 +10,7 @@ docs/guarantee.md.
 import math
 
 from hedgerow.learning.guard import SHARE
-from hedgerow.learning.jit import Flags, Floats, everywhere, inner, kernel
+from hedgerow.learning.jit import Flags, Floats, everywhere, inner
 from hedgerow.learning.model import Ledger
 from hedgerow.learning.payoff import EPSILON
 from hedgerow.learning.portfolio.exposure import distance, exit_cost, exposure, grain
@@ -41,47 +41,67 @@ def is_ruined(account: Account) -> bool:
 
 
 @everywhere
-def equity(terms: Terms, account: Account, ledger: Ledger) -> float:
+def headroom(terms: Terms, account: Account, ledger: Ledger) -> float:
+    """The share of the ratio that lies above the higher floor."""
     floor = terms.log_floor
     if terms.max_drawdown < 1.0:
         floor = max(floor, account.log_peak + math.log1p(-terms.max_drawdown))
     if is_ruined(account) or floor >= account.log_ratio:
         return 0.0
-    return max(0.0, -math.expm1(floor - account.log_ratio) - ledger.exit_fee - ledger.rounding)
+    return -math.expm1(floor - account.log_ratio) - ledger.rounding
+
+
+@everywhere
+def equity(terms: Terms, account: Account, ledger: Ledger) -> float:
+    return max(0.0, headroom(terms, account, ledger) - ledger.exit_fee)
 
 
 @inner
-def fee(fund: Fund, places: Floats, side: int) -> float:
-    terms = fund.terms[0]
-    return terms.fee * distance(terms, places[side], fund.held[side])
+def fee(fund: Fund, places: Floats, side: int, rate: float) -> float:
+    return rate * distance(fund.terms[0], places[side], fund.held[side])
 
 
 @inner
-def loss(fund: Fund, awake: Flags, places: Floats, exit_rate: float) -> float:
-    """The largest share of the ratio that a decision and its fee can lose."""
-    theirs = fee(fund, places, BASE)
-    cost = (fee(fund, places, OWN) - theirs) / (1 - theirs)
-    return cost + (1 - cost) * exposure(fund, awake, places[OWN], places[BASE], exit_rate)
+def loss(
+    fund: Fund, awake: Flags, places: Floats, rate: float, exit_rate: float, leeway: float
+) -> float:
+    """The largest share of the ratio that a decision and its fee, at `rate`, can lose."""
+    theirs = fee(fund, places, BASE, rate)
+    cost = (fee(fund, places, OWN, rate) - theirs) / (1 - theirs)
+    return cost + (1 - cost) * exposure(fund, awake, places[OWN], places[BASE], exit_rate, leeway)
 
 
-@kernel
+@inner
 def fits(fund: Fund, awake: Flags, places: Floats) -> bool:
     """Whether the guard lets a decision through."""
-    terms, ledger = fund.terms[0], fund.ledger[0]
-    risk = loss(fund, awake, places, terms.exit_rate) - ledger.exit_fee
-    if not risk <= SHARE * equity(terms, fund.account[0], ledger):
+    terms, books, ledger = fund.terms[0], fund.account[0], fund.ledger[0]
+    risk = loss(fund, awake, places, terms.fee, terms.exit_rate, 0.0) - ledger.exit_fee
+    if not risk <= SHARE * equity(terms, books, ledger):
         return False
-    # At a new peak, all the room there is must pay for going back. No distance is above 2.
-    room = SHARE * terms.max_drawdown - ledger.rounding
+    if terms.leeway > 0.0:  # what that share leaves is there for a change in interest
+        risk = loss(fund, awake, places, terms.fee, terms.exit_rate, terms.leeway)
+        if not risk <= headroom(terms, books, ledger):
+            return False
+    return can_leave_a_peak(fund, awake, places, SHARE)
+
+
+@inner
+def can_leave_a_peak(fund: Fund, awake: Flags, places: Floats, share: float) -> bool:
+    """At a new peak, all the room there is must pay for going back. No distance is above 2."""
+    terms = fund.terms[0]
+    room = share * terms.max_drawdown - fund.ledger[0].rounding
     if terms.max_drawdown == 1.0 or 2 * terms.exit_rate <= room:
         return True
     return exit_cost(fund, awake, places[OWN], places[BASE]) <= room
 
 
 @inner
-def growth(weights: Floats, returns: Floats) -> float:
-    """1 + weights · returns, summed so that it keeps its precision when little is left."""
-    after = before = 0.0
+def growth(weights: Floats, returns: Floats, idle: float, idle_return: float) -> float:
+    """1 + weights · returns, summed so that it keeps its precision when little is left.
+
+    `idle` is money that was left uninvested in a portfolio with no row for cash.
+    """
+    after, before = idle * (1 + idle_return), idle
     for i in range(len(weights)):
         after, before = after + weights[i] * (1 + returns[i]), before + weights[i]
     return after / before
@@ -93,14 +113,15 @@ def logarithm(factor: float) -> float:
 
 
 @inner
-def book(fund: Fund, places: Floats, returns: Floats) -> float:
+def book(fund: Fund, places: Floats, returns: Floats, idle: float, idle_return: float) -> float:
     """Pay both sides' fees and returns, and let their holdings drift. Returns our log growth."""
     terms, account, ledger = fund.terms[0], fund.account[0], fund.ledger[0]
-    own, base = growth(places[OWN], returns), growth(places[BASE], returns)
-    paid = fee(fund, places, OWN)
+    own = growth(places[OWN], returns, idle, idle_return)
+    base = growth(places[BASE], returns, 0.0, 0.0)
+    paid = fee(fund, places, OWN, account.fee_rate)
     ledger.fees = min(ledger.fees + paid * amount(account.log_wealth), LARGEST)
     ours = logarithm(own * (1 - paid))
-    theirs = logarithm(base * (1 - fee(fund, places, BASE)))
+    theirs = logarithm(base * (1 - fee(fund, places, BASE, account.fee_rate)))
     if not is_ruined(account):
         account.log_ratio += ours - theirs
         if ours != theirs or distance(terms, places[OWN], places[BASE]) > 0.0:

@@ -2,7 +2,7 @@
 
 from hedgerow.learning.jit import Flags, Floats, inner
 from hedgerow.learning.portfolio.exposure import distance
-from hedgerow.learning.portfolio.fund import OWN, Fund
+from hedgerow.learning.portfolio.fund import Fund
 
 WIDTH = 1.5
 WIDEST = 0.5
@@ -14,7 +14,7 @@ LEAST_NET_FEE = 1e-3  # of the fee
 
 
 @inner
-def within(fund: Fund, base: Floats, equity: float) -> bool:
+def within(fund: Fund, held: Floats, base: Floats, equity: float) -> bool:
     """Whether the holdings are near enough to the tree's weights to leave alone.
 
     The best band grows with the cube root of a proportional fee, and with w(1 − w) (Janeček and
@@ -29,7 +29,7 @@ def within(fund: Fund, base: Floats, equity: float) -> bool:
     size = max(distance(terms, wanted, base), min(invested, affordable), DUST * affordable)
     size = min(size, AT_A_CORNER + mixed)
     width: float = min(WIDEST, WIDTH * _net_fee(fund) ** (1 / 3))
-    return distance(terms, wanted, fund.held[OWN]) <= width * size
+    return distance(terms, wanted, held) <= width * size
 
 
 @inner
@@ -59,22 +59,24 @@ def learn(fund: Fund, awake: Flags, returns: Floats) -> None:
 
 @inner
 def trim(fund: Fund, weights: Floats) -> None:
-    """Write the tree's weights, less the trades that are small beside the others."""
-    terms, wanted, held = fund.terms[0], fund.wanted, fund.held[OWN]
-    least = SMALL * distance(terms, wanted, held) / (len(wanted) - terms.cash - 1)
+    """Move `weights` to the tree's, less the trades that are small beside the others."""
+    terms, wanted, listed = fund.terms[0], fund.wanted, 0
+    for i in range(terms.cash + 1, len(wanted)):
+        listed += not fund.assets[i].delisted
+    least = SMALL * distance(terms, wanted, weights) / listed
     there = asked = 0.0
     for i in range(len(wanted)):
-        if _trades(fund, i, least):
-            there, asked = there + held[i], asked + wanted[i]
+        if _trades(fund, weights, i, least):
+            there, asked = there + weights[i], asked + wanted[i]
     for i in range(len(wanted)):
         if asked == 0.0:
             weights[i] = wanted[i]
-        else:
-            weights[i] = min(1.0, wanted[i] / asked * there) if _trades(fund, i, least) else held[i]
+        elif _trades(fund, weights, i, least):
+            weights[i] = min(1.0, wanted[i] / asked * there)
 
 
 @inner
-def _trades(fund: Fund, i: int, least: float) -> bool:
+def _trades(fund: Fund, weights: Floats, i: int, least: float) -> bool:
     if i == fund.terms[0].cash or fund.assets[i].delisted:
         return True
-    return bool(abs(fund.wanted[i] - fund.held[OWN, i]) > least)
+    return bool(abs(fund.wanted[i] - weights[i]) > least)

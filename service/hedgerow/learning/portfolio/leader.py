@@ -26,6 +26,7 @@ PASSES_ON = 0.97
 DOUBT = 2.0  # real returns have fatter tails than the filter expects, and so more false alarms
 MEMORY = 100  # rounds, for the deviations
 OVER_THE_REST, OVER_THE_LEADER = -2, -1
+LARGEST_ODDS = 1e9  # in a round, the chance that an edge ends keeps them far below this
 
 
 def first_odds(assets: int, has_cash: bool) -> Floats:
@@ -33,6 +34,14 @@ def first_odds(assets: int, has_cash: bool) -> Floats:
     odds[has_cash:-2] = FIRST_ODDS / assets
     odds[-2:] = BEGINS / ENDS
     return odds
+
+
+def introduce(odds: Floats, row: int, listed: int) -> None:
+    """An asset joins, to make `listed`. It has the chance of an edge that it would at a start."""
+    others = FIRST_ODDS.sum() * (listed - 1) / listed
+    odds[row] = 0.0
+    odds[row] = FIRST_ODDS / listed * (1 + odds[:-2].sum()) / (1 + others)
+    np.minimum(odds, LARGEST_ODDS, out=odds)  # many may be listed with no round between
 
 
 def forget(odds: Floats, row: int) -> None:
@@ -56,6 +65,12 @@ def _claim(odds: Floats, row: int) -> float:
 
 
 @inner
+def trust_in_the_rest(odds: Floats) -> float:
+    """In the assets that have no edge, against the baseline."""
+    return 1 / (1 + _claim(odds, OVER_THE_REST))
+
+
+@inner
 def weigh(fund: Fund, awake: Flags) -> float:
     """Write the leader's weights to `fund.lead`. Returns the trust in them, from 0 to 1."""
     first, count, claims, none = fund.terms[0].cash + 1, 0, 0.0, 1.0
@@ -64,7 +79,7 @@ def weigh(fund: Fund, awake: Flags) -> float:
         claims += fund.lead[i]
         none += 0.0 if awake[i] else _claim(fund.odds, i)  # an edge that is away is no edge
         count += awake[i] and i >= first
-    on_all = none / (1 + _claim(fund.odds, OVER_THE_REST))
+    on_all = none * trust_in_the_rest(fund.odds)
     for i in range(first, len(awake)):
         if awake[i]:
             fund.lead[i] = (fund.lead[i] + on_all / count) / (claims + on_all)
@@ -91,11 +106,11 @@ def learn(fund: Fund, awake: Flags, returns: Floats, base_growth: float) -> None
         if awake[i]:  # a calm asset is judged on the usual scale, so that growth decides
             variance = max(usual, fund.spreads[i].variance)
             _weigh_evidence(odds, i, _edge(1 + returns[i], mix), variance)
-    _let_time_pass(odds, first, len(awake), PASSES_ON)
+    _let_time_pass(fund, first, len(awake), PASSES_ON)
     for row, rival in ((len(awake), rest / doubted), (len(awake) + 1, led)):
         edge = _edge(base_growth, rival)
         _weigh_evidence(odds, row, edge, _measure(fund, row, edge))
-        _let_time_pass(odds, row, row + 1, 0.0)
+        _let_time_pass(fund, row, row + 1, 0.0)
 
 
 @inner
@@ -122,15 +137,21 @@ def _weigh_evidence(odds: Floats, row: int, edge: float, variance: float) -> Non
 
 
 @inner
-def _let_time_pass(odds: Floats, start: int, stop: int, passes_on: float) -> None:
-    none = 1.0
+def _is_gone(fund: Fund, row: int) -> bool:
+    return row < len(fund.assets) and fund.assets[row].delisted
+
+
+@inner
+def _let_time_pass(fund: Fund, start: int, stop: int, passes_on: float) -> None:
+    odds, none, count = fund.odds, 1.0, 0
     for i in range(start, stop):
+        count += not _is_gone(fund, i)
         for k in range(len(SIZES)):
             none += odds[i, k] * ENDS[k] * (1 - passes_on)
     for k in range(len(SIZES)):
         passed = 0.0
         for i in range(start, stop):
             passed += odds[i, k] * ENDS[k] * passes_on
-        arrives = (passed / none + BEGINS[k]) / (stop - start)
+        arrives = (passed / none + BEGINS[k]) / count
         for i in range(start, stop):
-            odds[i, k] = odds[i, k] * (1 - ENDS[k]) / none + arrives
+            odds[i, k] = 0.0 if _is_gone(fund, i) else odds[i, k] * (1 - ENDS[k]) / none + arrives

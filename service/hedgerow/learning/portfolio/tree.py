@@ -10,7 +10,7 @@ import numpy as np
 
 from hedgerow.learning import cushion
 from hedgerow.learning.cushion_tree import Chain
-from hedgerow.learning.jit import Flags, Floats, inner, table
+from hedgerow.learning.jit import Flags, Floats, Table, column, inner, table
 from hedgerow.learning.model import LEADER, Cushion, Link
 from hedgerow.learning.portfolio import leader
 from hedgerow.learning.portfolio.exposure import distance, exposure
@@ -30,6 +30,17 @@ def build(equity: float) -> Chain:
     return links, table(Cushion, count, rate=RATES, **money)
 
 
+def refit(nodes: Table[Cushion], equity: float) -> None:
+    """Follow a new limit. More equity is shared as at a start, and less shrinks all alike."""
+    cushions, unpaid = column(nodes, "cushion"), column(nodes, "unpaid")
+    before = float(cushions.sum() + unpaid.sum())
+    for money, part in ((cushions, 1 - KEPT_BACK), (unpaid, KEPT_BACK)):
+        if equity < before:
+            money *= equity / before
+        else:
+            money += SHARES * part * (equity - before)
+
+
 @inner
 def propose(fund: Fund, awake: Flags, base: Floats) -> None:
     """Set the gates, and write the tree's weights to `fund.wanted`."""
@@ -43,8 +54,8 @@ def propose(fund: Fund, awake: Flags, base: Floats) -> None:
     for k in range(len(fund.cushions)):
         stake += fund.cushions[k].rate * fund.cushions[k].cushion
     # Halted holdings have the first call on the stake.
-    stuck = exposure(fund, awake, anchor, base, terms.exit_rate)
-    most = exposure(fund, awake, fund.wanted, base, terms.exit_rate) - stuck
+    stuck = exposure(fund, awake, anchor, base, terms.exit_rate, 0.0)
+    most = exposure(fund, awake, fund.wanted, base, terms.exit_rate, 0.0) - stuck
     most += terms.exit_rate * distance(terms, fund.wanted, anchor)
     left = 1.0
     for k in range(len(fund.cushions)):
