@@ -53,6 +53,7 @@ class PortfolioSession(Listings):
     tables: ClassVar[dict[str, type]] = {"account": Account, "assets": Asset, "spreads": Spread}
     bounds = audit.BOUNDS
     booked = frozenset({"assets", "account"})
+    correctable = journal.LENGTH
     by_row = frozenset({journal.NAME})
     later: ClassVar[dict[str, np.dtype[Any]]] = {journal.NAME: np.dtype(np.uint8)}
     _warning: str | None = None  # of the latest report
@@ -242,8 +243,7 @@ class PortfolioSession(Listings):
             books["stopped_by"] = CORRECTION
         before, after = self._reader.differences(false, true)
         books["strayed"] = CORRECTION if after else strayed
-        if after:
-            history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
+        history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
         return gain
 
     def _names_since(self, number: int) -> dict[str, str]:
