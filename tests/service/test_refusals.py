@@ -142,6 +142,6 @@ def test_what_is_not_there(http, ranker):
     refused(http.get("/v2"), 404, "not_found")
     refused(http.get("/v1/sessions?limit=0"), 422, field="limit")
     refused(http.delete(f"{ranker.path}%2Fexperts%2Fnew"), 422)
-    wrong = http.patch(ranker.path)
+    wrong = http.put(ranker.path)
     refused(wrong, 405)
-    assert wrong.headers["allow"] == "DELETE, GET"
+    assert wrong.headers["allow"] == "DELETE, GET, PATCH"

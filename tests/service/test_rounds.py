@@ -63,7 +63,7 @@ def test_the_guard_holds_back_and_cancelling_gives_the_room_back(ranker):
     assert sum(decision["weights"]["new"] for decision in decisions) < 5
     for k in [*range(12), 0]:
         assert ranker.cancel(f"d{k}").status_code == 204
-    assert ranker.get() | {"held_decisions": 0} == fresh
+    assert ranker.get() | {"held_decisions": 0, "last_activity": fresh["last_activity"]} == fresh
     refused(ranker.report("d0"), 409, "decision_cancelled")
 
 

@@ -51,11 +51,6 @@ class History:
         self.events = [*self.events[1 - CAPACITY :], event | {"before": before, "after": after}]
         self.changed = True
 
-    def name_correction(self, decision_id: str) -> None:
-        """Say which decision the correction just noted was for. A session knows only numbers."""
-        for side in ("before", "after"):
-            self.events[-1][side] = {"decision_id": decision_id} | self.events[-1][side]
-
     def dip(self, round_: int, advantage: float) -> None:
         self.date()
         if self.low is None or advantage < self.low[1]:

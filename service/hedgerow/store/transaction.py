@@ -225,10 +225,12 @@ class Transaction:
                 in_force = [receipt.report_request, receipt.report_answer]
         if in_force and in_force[0] == request:
             return render(decision_id, in_force[1], [])
+        history, noted = session.state.history, session.state.history.events
         answer = _settlement(session, session.correct(number, report))
         if warning := session.warning(None, report):
             answer["warning"] = warning
-        session.state.history.name_correction(decision_id)
+        if history.events is not noted:  # the session knows only its number
+            history.events[-1]["after"] |= {"decision_id": decision_id}
         if entry:
             entry[1:] = request, condense(answer, [])
         if receipt:
