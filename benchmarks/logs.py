@@ -9,7 +9,7 @@ from benchmarks.context import hedgerow, squarecb, vw_lines
 from benchmarks.labelled import Labelled
 from benchmarks.tables import show
 from benchmarks.turns import HEADINGS, Rows, medians, rate_of, row
-from hedgerow.backtest.ope import Evaluation, read_log
+from hedgerow.backtest import Result, backtest
 from hedgerow.learning.jit import Floats
 
 SEEDS = range(100)
@@ -22,18 +22,15 @@ def biased_policy(data: Labelled, rng: np.random.Generator) -> Floats:
     return np.asarray(0.7 * np.eye(len(rest))[data.picks(0.6, rng)] + 0.3 * rest / rest.sum())
 
 
-def evaluate(data: Labelled, policy: Floats, rng: np.random.Generator) -> Evaluation:
+def evaluate(data: Labelled, policy: Floats, rng: np.random.Generator) -> Result:
     arms = (policy.cumsum(axis=1)[:, :-1] < rng.random((len(policy), 1))).sum(axis=1)
-    log = read_log(
-        actions=np.array(data.arms, object)[arms],
-        rewards=(arms == data.right).astype(float),
-        probabilities=policy[np.arange(len(arms)), arms],
-        baselines=None,
-        features=data.columns,
-        where=str,
-        notes=[],
-    )
-    return Evaluation(log, {"experts": data.arms, "max_loss": 200, "seed": 0}, [])
+    log = {
+        "action": np.array(data.arms, object)[arms],
+        "reward": (arms == data.right).astype(float),
+        "probability": policy[np.arange(len(arms)), arms],
+    }
+    features = list(data.columns)
+    return backtest(log | data.columns, max_loss=200, seed=0, experts=data.arms, features=features)
 
 
 def _coverage(whole: Labelled) -> list[object]:
@@ -45,7 +42,10 @@ def _coverage(whole: Labelled) -> list[object]:
         data = whole.rows(rng.integers(len(whole.right), size=ROWS))
         policy, right = biased_policy(data, rng), (np.arange(ROWS), data.right)
         done = evaluate(data, policy, rng)
-        found, truth = done.status()["estimates"], done.weights[right].mean()
+        found, truth = (
+            done.status["estimates"],
+            np.transpose([*done.weights.values()])[right].mean(),
+        )
         shown = [found["logged"], found["baseline"], found["hedgerow"], *found["arms"].values()]
         pairs = zip(shown, [policy[right].mean(), 1 / len(shares), truth, *shares], strict=True)
         covered.append([one["low"] <= true <= one["high"] for one, true in pairs])

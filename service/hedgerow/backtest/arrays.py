@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -13,22 +13,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
-from hedgerow.backtest.prepare import files
+from hedgerow.backtest.prepare import files, logs
 from hedgerow.backtest.prepare.loading import Loaded
-from hedgerow.backtest.prepare.logs import Logged
 from hedgerow.backtest.read import dates, frames
-from hedgerow.backtest.replay.log_run import start
-from hedgerow.backtest.replay.run import Outcome
+from hedgerow.backtest.replay.run import Outcome, Run
 from hedgerow.backtest.replay.series import Stretch, Sweep
 from hedgerow.backtest.report import summary, text
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
 
-TABLE_KEYWORDS = (
-    *("units", "row_order", "label_column", "outcome_column", "price_column", "series_column"),
-    *("action_column", "reward_column", "probability_column", "baseline_column"),
-    *("features", "uniform_log", "decimal"),
-)
+_NOT_KEYWORDS = {"settings", "prices", "header", "encoding", "sheet", "command"}
+TABLE_KEYWORDS = {one.name for one in fields(Options)} - _NOT_KEYWORDS
 
 
 @dataclass(frozen=True)
@@ -50,11 +45,10 @@ class Result:
     trades: dict[str, Floats] | None = field(default=None, repr=False)  # a portfolio's, by asset
     series: dict[str, "Result"] = field(default_factory=dict, repr=False)  # if there are several
     estimates: dict[str, Any] | None = field(default=None, repr=False)  # from a log of decisions
-    _worded: Any = field(default=None, repr=False)
 
     def __str__(self) -> str:
         def outcome(result: Result) -> Outcome:
-            return Outcome(result.status, result.statistics, result.sweep, result._worded)
+            return Outcome(result.status, result.statistics, result.sweep)
 
         told = summary.tell(outcome(self), {k: outcome(one) for k, one in self.series.items()})
         return "\n\n".join([text.result(told, summary.reading(self.read)), *self.notes])
@@ -84,7 +78,7 @@ def backtest(
         settings["outcome_column"], outcome = outcome, None
     options, account = _options(settings, bool(prices)), Account()
     try:
-        run = start(_read_frame(data, outcome, options, account), options, account, _sweep(sweep))
+        run = Run(_read_frame(data, outcome, options, account), options, account, _sweep(sweep))
         stretches = list(run)
     finally:
         for warning in account.warnings:
@@ -120,13 +114,10 @@ def logged_rounds(data: Any, **columns: Any) -> list[dict[str, Any]]:
         found = files.read([Path(data)], options, account, lambda rows: None)
     else:
         found = _read_frame(data, None, options, account)
-    assert isinstance(found, Logged)
-    return found.log.rounds()
+    return list(logs.rounds(found.series[""]))
 
 
-def _read_frame(
-    data: Any, outcome: ArrayLike | None, options: Options, account: Account
-) -> Loaded | Logged:
+def _read_frame(data: Any, outcome: ArrayLike | None, options: Options, account: Account) -> Loaded:
     grid = frames.open_grid(data, outcome, options, account)
     return files.load(sniff.decide(grid, options, account))
 
@@ -141,7 +132,7 @@ def _options(keywords: dict[str, Any], prices: bool = False) -> Options:
     if not all(isinstance(name, str) for name in settings.get("experts", ())):
         raise InvalidError("experts", "give their names as text")
     of_table = {name: settings.pop(name) for name in TABLE_KEYWORDS if name in settings}
-    return Options(settings, prices, **of_table, from_python=True)
+    return Options(settings, prices, **of_table)
 
 
 def _sweep(sweep: Sequence[float] | Mapping[str, Sequence[float]]) -> Sweep:
@@ -165,13 +156,12 @@ def _result(outcome: Outcome, stretches: list[Stretch], names: list[str], **more
         more["dates"] = dates.moments(np.concatenate(times))
     weights = np.concatenate([stretch.weights for stretch in stretches])
     return Result(
-        outcome.status,
+        summary.final_status(outcome),
         np.concatenate([stretch.advantage for stretch in stretches]),
         dict(zip(names, weights.T, strict=True)),
         {name: np.concatenate([one.answers[name] for one in stretches]) for name in first.answers},
         outcome.sweep,
         statistics=outcome.statistics,
         estimates=outcome.status.get("estimates"),
-        _worded=outcome.worded,
         **more,
     )

@@ -3,14 +3,17 @@
 import json
 import shlex
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from hedgerow.errors import InvalidError
+
 OUTCOME = "outcome"
 
-Units = Literal["returns", "percent", "gross", "payoffs"]
+Units = Literal["returns", "percent", "gross", "payoffs", "costs"]
 RowOrder = Literal["oldest-first", "newest-first"]
+Readings = dict[str, dict[str, Any]]  # what a table might be, and the options that say so
 
 
 @dataclass(frozen=True)
@@ -25,20 +28,28 @@ class Options:
     price_column: str | None = None
     series_column: str | None = None
     row_order: RowOrder | None = None
+    cash_yield: str | float | None = None
 
     action_column: str | None = None
     reward_column: str | None = None
+    cost_column: str | None = None
+    trials_column: str | None = None
     probability_column: str | None = None
     baseline_column: str | None = None
     features: list[str] | None = None
     uniform_log: bool = False
+    ab_test: bool = False
 
     header: list[str] | None = None
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
 
-    from_python: bool = False
+    command: tuple[str, ...] = ()  # as it was typed, if it was
+
+    @property
+    def from_python(self) -> bool:
+        return not self.command
 
     @property
     def kind(self) -> str | None:
@@ -58,7 +69,7 @@ class Options:
         """Whether the user calls this an expert."""
         return name in (self.experts or ()) or name in self.baseline_names
 
-    def mend(self, **options: str | bool | list[str] | list[int]) -> str:
+    def fix(self, **options: str | bool | list[str] | list[int]) -> str:
         """Options as this user would type them."""
         if self.from_python:
             return ", ".join(f"{name}={value!r}" for name, value in options.items())
@@ -72,10 +83,18 @@ class Options:
                 words.append(value)
         return shlex.join(words)
 
+    def unclear(self, field: str, saw: str, readings: Readings) -> InvalidError:
+        """A refusal that offers a whole command for each reading."""
+        lines = [f"{saw}."]
+        for reading, options in readings.items():
+            lines.append(f"{reading[0].upper()}{reading[1:]}:")
+            lines.append(f"  {shlex.join(self.command) or 'pass'} {self.fix(**options)}")
+        return InvalidError(field, "\n".join(lines))
+
     def without(self, name: str, names: Iterable[str]) -> str:
         """The way to leave out one of `names`."""
         rest = [other for other in names if other not in (name, OUTCOME)]
-        return self.mend(experts=rest if 0 < len(rest) <= 12 else ["A", "B"])
+        return self.fix(experts=rest if 0 < len(rest) <= 12 else ["A", "B"])
 
 
 @dataclass
@@ -88,15 +107,19 @@ class Account:
     left_out: dict[str, str] = field(default_factory=dict)  # columns, with the reason
     skipped: Counter[str] = field(default_factory=Counter)  # rows, by reason
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)  # reasons to doubt the result
+    doubts: dict[Hashable, str] = field(default_factory=dict)  # of the result, by topic
 
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
-    def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+    def warn(self, text: str, topic: Hashable = None) -> None:
+        """Of several warnings on one `topic`, the first stands."""
+        self.doubts.setdefault(topic or text, text)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.doubts.values())
 
     def skip(self, rows: int, reason: str) -> None:
         if rows:
@@ -114,20 +137,7 @@ class Account:
         self.left_out |= other.left_out
         self.skipped += other.skipped
         self.notes += [f"{file}: {note}" for note in other.notes]
-        self.warnings += [f"{file}: {warning}" for warning in other.warnings]
-
-    def read(self, status: dict[str, Any], first: str | None, last: str | None) -> dict[str, Any]:
-        return {
-            "shape": self.shape,
-            "kind": status["kind"],
-            "loss": status["settings"].get("loss"),
-            "prices": False,
-            "used": self.used,
-            "left_out": self.left_out,
-            "first": first,
-            "last": last,
-            "skipped": dict(self.skipped),
-        }
+        self.doubts |= {(file, topic): f"{file}: {one}" for topic, one in other.doubts.items()}
 
 
 def counted(count: int, noun: str) -> str:

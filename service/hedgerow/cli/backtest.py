@@ -91,8 +91,8 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @click.option("--prices", is_flag=True, help="The table holds prices, not payoffs.")
 @click.option(
     "--units",
-    type=click.Choice(["returns", "percent", "gross", "payoffs"]),
-    help="If not prices: returns such as 0.02, 2 or 1.02, or payoffs that only add up.",
+    type=click.Choice(["returns", "percent", "gross", "payoffs", "costs"]),
+    help="If not prices: returns such as 0.02, 2 or 1.02, or payoffs or costs that only add up.",
 )
 @session_flags
 @_column("label", "The column of dates or round numbers.")
@@ -101,10 +101,13 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @_column("series", "The column that names each row's asset or series.")
 @_column("action", "A log of decisions: the arm that was chosen.")
 @_column("reward", "A log: the reward that followed.")
+@_column("cost", "A log: in place of a reward, a cost to keep low.")
+@_column("trials", "Totals: how many decisions a row stands for, such as impressions.")
 @_column("probability", "A log: the chance that the chosen arm had.")
 @_column("baseline", "A log: the arm that your current system would have picked.")
-@click.option("--features", type=names, metavar="A,B", help="A log: its context. All by default.")
+@click.option("--features", type=names, metavar="A,B", help="A log: its context.")
 @click.option("--uniform-log", is_flag=True, help="A log: every arm was always equally likely.")
+@click.option("--ab-test", is_flag=True, help="A log: arms were assigned at random, in any shares.")
 @click.option(
     "--row-order", type=click.Choice(["oldest-first", "newest-first"]), help="If not clear."
 )
@@ -126,7 +129,8 @@ def backtest(
     a row for each date and name, forecasts beside their outcome, or a log of decisions. Several
     files are joined by date.
     """
-    click.get_current_context().with_resource(_few_collections())
+    context = click.get_current_context()
+    context.with_resource(_few_collections())
     from hedgerow.backtest.options import Account, Options
     from hedgerow.backtest.replay.series import Sweep
 
@@ -134,7 +138,7 @@ def backtest(
     if len(set(paths)) < len(paths):
         raise click.UsageError("each FILE, --report and --decisions must be different files")
     settings = {name: value for name in SETTINGS if (value := flags.pop(name)) is not None}
-    options, account = Options(settings, **flags), Account()
+    options, account = Options(settings, **flags, command=context.meta["command"]), Account()
     try:
         with plain_errors():
             status, read, result = _play(
@@ -162,14 +166,14 @@ def _play(
     import pyarrow
 
     from hedgerow.backtest.prepare import files
-    from hedgerow.backtest.replay.log_run import start
+    from hedgerow.backtest.replay.run import Run
     from hedgerow.backtest.report import decisions, summary, text
     from hedgerow.backtest.report.page import Report
 
     # Arrow's own allocator keeps what is freed, which would be a fifth of a long run's memory.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
     progress = _Progress()
-    run = start(files.read(paths, options, account, progress.reading), options, account, sweep)
+    run = Run(files.read(paths, options, account, progress.reading), options, account, sweep)
     pyarrow.default_memory_pool().release_unused()
     stretches, report = progress.follow(run), Report(run)
     if report_to is not None:
@@ -182,6 +186,8 @@ def _play(
     if report_to is not None:
         with draft_of(report_to) as draft:
             draft.write_text(report.page(", ".join(path.name for path in paths)), "utf-8")
-    status = run.outcome.status | ({"sweep": run.outcome.sweep} if sweep.values else {})
+    status = summary.final_status(run.outcome) | (
+        {"sweep": run.outcome.sweep} if sweep.values else {}
+    )
     read = summary.reading(run.read())
     return status, text.reading(read), text.result(summary.tell(run.outcome, run.series), read)

@@ -45,12 +45,14 @@ SETTINGS: dict[str, tuple[Any, str | None, str]] = {
     "payoff_range": (numbers, "LOW,HIGH", "The range of a payoff. The table's by default."),
     "clip": (None, None, "Clip values that are out of range."),
     "turnover_fee": (float, None, "The cost of trading one unit of weight."),
+    "max_weight": (json.loads, "X|JSON", 'portfolio: the cap on every asset, or {"a": 0.2}.'),
     "loss": (str, "LOSS", "forecast: square, absolute or pinball."),
     "max_error": (float, None, "forecast: where square loss turns straight."),
     "quantile": (float, None, "forecast: for pinball loss."),
     "reserve": (str, "RESERVE", "bandit: worst_case or measured."),
     "min_share": (shares, "JSON", 'bandit: the least chance of some arms: {"a": 0.1}.'),
     "loss_per_round": (float, None, "bandit: how much the floor falls with each decision."),
+    "floor_probability": (float, None, "bandit: the chance that the floor truly holds, as 0.95."),
     "seed": (int, None, "bandit, and whole bets: makes the draws repeatable."),
     "domain": (name_or_json, "JSON", "convex: a box, ball or simplex."),
     "max_gradient": (float, None, "convex: a bound on a gradient's length."),
@@ -82,11 +84,12 @@ def session_flags(command: F) -> F:
 
 
 class RangeInTwoWords(click.Command):
-    """Takes `--payoff-range -1 1` as well as `--payoff-range -1,1`."""
+    """Takes `--payoff-range -1 1` as well as `--payoff-range -1,1`, and keeps what was typed."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if "--payoff-range" in args[:-2]:
             low = args.index("--payoff-range") + 1
             if "," not in args[low] and " " not in args[low]:
                 args[low : low + 2] = [",".join(args[low : low + 2])]
+        ctx.meta["command"] = ("hedgerow", "backtest", *args)
         return super().parse_args(ctx, args)

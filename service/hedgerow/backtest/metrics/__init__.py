@@ -21,4 +21,7 @@ class Score(ABC):
 
     @abstractmethod
     def statistics(self, status: dict[str, Any]) -> Statistics:
-        """Once every round is in. Its `measure` says which sort of score this is."""
+        """Once every round is in. Its `measure` says which sort of score this is.
+
+        It may amend `status`, where the session's own figures do not tell the truth of a replay.
+        """

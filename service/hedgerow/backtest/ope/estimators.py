@@ -11,8 +11,6 @@ never does. That share of its reward could be anything. Rewards are scaled to [0
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -23,95 +21,82 @@ Z = NormalDist().inv_cdf(0.975)
 SHORTFALL, EXCESS = 2.33, 4.0  # standard errors, beyond which a mean weight is not 1
 SMALL = 100  # an effective sample size
 
-
-@dataclass(frozen=True)
-class Interval:
-    mean: float
-    low: float
-    high: float
+Interval = tuple[float, float, float]  # the estimate, and its two ends
 
 
-@dataclass(frozen=True)
+class Policies:
+    """Several policies on the same rows. Every figure follows from sums of products of the rows'
+    terms, so the rows need not be kept."""
+
+    def __init__(self, count: int) -> None:
+        self.products = np.zeros((1 + 3 * count, 1 + 3 * count))
+        # For each policy, alone and less the first: the range of its weights, and of a row's pull.
+        self.least, self.most = np.zeros((2, 2, 2, count))
+
+    def add(
+        self,
+        modelled: Floats,
+        weights: Floats,
+        rewards: Floats,
+        predicted: Floats,
+        counts: Floats | float = 1.0,
+    ) -> None:
+        """`modelled` and `weights` have a row for each policy: the predicted reward of its own
+        choice, and its chance of the logged action over the logged chance."""
+        terms = np.vstack(
+            [np.ones(len(rewards)), modelled, weights, weights * (rewards - predicted)]
+        )
+        self.products += (terms * counts) @ terms.T
+        both = np.array([weights, weights - weights[0]])
+        for pulls, kind in (both, 0), (both * (1 - predicted), 1), (both * -predicted, 1):
+            self.least[kind] = np.minimum(self.least[kind], pulls.min(axis=2))
+            self.most[kind] = np.maximum(self.most[kind], pulls.max(axis=2))
+
+
 class Policy:
-    """A policy as the log sees it. Each array has an entry for every row."""
+    """One of them, once every row is in."""
 
-    modelled: Floats  # the predicted reward of its own choice
-    weights: Floats  # its chance of the logged action, over the logged chance
-    rewards: Floats
-    predicted: Floats  # of the logged action
-
-    @cached_property
-    def _errors(self) -> Floats:
-        return self.rewards - self.predicted
-
-    @cached_property
-    def mean_weight(self) -> float:
-        return float(self.weights.mean())
-
-    @cached_property
-    def effective_size(self) -> float:
-        """Kish's: how many of the policy's own decisions would say as much as this log."""
-        squares = float(self.weights @ self.weights)
-        return float(self.weights.sum()) ** 2 / squares if squares else 0.0
-
-    @cached_property
-    def _weight_error(self) -> float:
-        rows = len(self.weights)
-        return math.sqrt(self.weights.var() / rows + (self.weights.max() / rows) ** 2)
-
-    @cached_property
-    def unseen(self) -> float:
-        """The share of its choices that the log never makes."""
-        shortfall = 1 - self.mean_weight
-        return shortfall if shortfall > SHORTFALL * self._weight_error else 0.0
-
-    @property
-    def _unknown(self) -> float:
-        """The share whose reward could be anything. A small sample cannot rule a shortfall out."""
-        return max(0.0, 1 - self.mean_weight) if self.effective_size < SMALL else self.unseen
-
-    @property
-    def is_overweight(self) -> bool:
-        """Whether the log agrees with it more often than the logged chances allow."""
-        return self.mean_weight - 1 > EXCESS * self._weight_error
-
-    @cached_property
-    def _shares(self) -> Floats:
-        return self.weights / (self.weights.sum() or 1.0)
-
-    @cached_property
-    def mean(self) -> float:
-        return _in_range(float(self.modelled.mean() + self._shares @ self._errors))
-
-    @cached_property
-    def _influence(self) -> Floats:
-        """Each row's part in the estimate's error."""
-        own = (self.modelled - self.modelled.mean()) / len(self.weights)
-        return np.asarray(own + self._shares * (self._errors - self._shares @ self._errors))
+    def __init__(self, policies: Policies, place: int = 0) -> None:
+        self._all, self._place = policies, place
+        products, count = policies.products, policies.most.shape[2]
+        terms = 1 + place + count * np.arange(3)
+        rows, (modelled, total, errors) = products[0, 0], products[0, terms].tolist()
+        squares, self._total = products[terms[1], terms[1]], total or 1.0
+        self.mean = _in_range(modelled / rows + errors / self._total)
+        # Kish's: how many of the policy's own decisions would say as much as this log.
+        self.effective_size = float(total**2 / squares) if squares else 0.0
+        # With these coefficients, a row's terms make its part in the estimate's error.
+        self._influence = np.zeros(len(products))
+        self._influence[0] = -modelled / rows**2
+        self._influence[terms] = 1 / rows, -errors / self._total**2, 1 / self._total
+        shortfall, spread = float(1 - total / rows), max(0.0, squares - total**2 / rows)
+        doubt = math.sqrt(spread + policies.most[0, 0, place] ** 2) / rows
+        self.unseen = shortfall if shortfall > SHORTFALL * doubt else 0.0
+        self.is_overweight = bool(-shortfall > EXCESS * doubt)  # more than its chances allow
+        # A small sample cannot rule a shortfall out.
+        self._unknown = max(0.0, shortfall) if self.effective_size < SMALL else self.unseen
 
     def interval(self) -> Interval:
-        low, high = self._ends(self.mean, self._influence, self._shares, self.mean)
-        seen = 1 - self._unknown
-        return Interval(self.mean, seen * _in_range(low), seen * _in_range(high) + self._unknown)
+        down, up = self._margins(self._influence, 0, self._total, self.mean)
+        low, high = (_in_range(self.mean + step) * (1 - self._unknown) for step in (-down, up))
+        return self.mean, min(low, self.mean), max(high + self._unknown, self.mean)
 
-    def less(self, other: "Policy") -> Interval:
-        """Its gain over `other`. Both are judged on the same rows, so much of the noise cancels."""
-        gain, level = self.mean - other.mean, (self.mean + other.mean) / 2
-        influence, shares = self._influence - other._influence, self._shares - other._shares
-        low, high = self._ends(gain, influence, shares, level)
-        low -= self._unknown * self.mean + other._unknown * (1 - other.mean)
-        high += self._unknown * (1 - self.mean) + other._unknown * other.mean
-        return Interval(gain, max(-1.0, low), min(1.0, high))
+    def gain_of(self, first: "Policy") -> Interval:
+        """The first policy's gain over this one. On the same rows, much of the noise cancels."""
+        gain, level = first.mean - self.mean, (first.mean + self.mean) / 2
+        influence, total = self._influence - first._influence, min(self._total, first._total)
+        up, down = self._margins(influence, 1, total, level)
+        down += first._unknown * first.mean + self._unknown * (1 - self.mean)
+        up += first._unknown * (1 - first.mean) + self._unknown * self.mean
+        return gain, max(-1.0, gain - down), min(1.0, gain + up)
 
-    def _ends(
-        self, mean: float, influence: Floats, shares: Floats, level: float
-    ) -> tuple[float, float]:
-        """A 95% interval, given one more row that was predicted as its like, or at `level`."""
-        moves = [shares * (end - guess) for end in (0, 1) for guess in (self.predicted, level)]
-        steps = max(-move.min() for move in moves), max(move.max() for move in moves)
-        down, up = (step + Z * math.sqrt(influence @ influence + step**2) for step in steps)
-        return mean - float(down), mean + float(up)
+    def _margins(self, influence: Floats, side: int, total: float, level: float) -> list[float]:
+        """Of a 95% interval, given one more row that was predicted as its like, or at `level`."""
+        ends = np.array([self._all.least, self._all.most])[:, :, side, self._place] / total
+        pulls = np.append(np.outer(ends[:, 0], [-level, 1 - level]), ends[:, 1])
+        variance = max(0.0, influence @ self._all.products @ influence)
+        return [float(s + Z * math.sqrt(variance + s**2)) for s in (-pulls.min(), pulls.max())]
 
 
 def _in_range(reward: float) -> float:
-    return min(1.0, max(0.0, reward))
+    return min(1.0, max(0.0, float(reward)))

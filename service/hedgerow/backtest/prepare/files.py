@@ -11,8 +11,8 @@ import numpy as np
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
 from hedgerow.backtest.prepare import loading, logs, panels
+from hedgerow.backtest.prepare.adapters.decisions import Decisions
 from hedgerow.backtest.prepare.loading import Loaded
-from hedgerow.backtest.prepare.logs import Logged
 from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import files
 from hedgerow.backtest.read.cells import as_text
@@ -26,6 +26,11 @@ Progress = Callable[[int], None]  # is told the count of rows read so far
 
 _SUFFIXES = re.compile(r"(\.(csv|tsv|txt|xlsx|parquet|gz|bz2|xz|zip))+$", re.IGNORECASE)
 _COMMON_NAMES = frozenset({*quotes.FIELDS, "value", "return", "returns", "ret"})
+# By `Plan.loader`.
+LOADERS: dict[str, Callable[[Plan], Loaded]] = {
+    "table": loading.load,
+    "log": lambda plan: Loaded({"": logs.load(plan)}, adapter=Decisions),
+}
 
 
 def _plan(path: Path, options: Options, account: Account, progress: Progress) -> Plan:
@@ -34,13 +39,11 @@ def _plan(path: Path, options: Options, account: Account, progress: Progress) ->
     return sniff.decide(grid, options, account)
 
 
-def load(plan: Plan) -> Loaded | Logged:
-    return logs.load(plan) if plan.log else loading.load(plan)
+def load(plan: Plan) -> Loaded:
+    return LOADERS[plan.loader](plan)
 
 
-def read(
-    paths: Sequence[Path], options: Options, account: Account, progress: Progress
-) -> Loaded | Logged:
+def read(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
     if len(paths) > 1:
         return _join(paths, options, account, progress)
     with files.unbroken(paths[0]):
@@ -64,8 +67,8 @@ def _join(paths: Sequence[Path], options: Options, account: Account, progress: P
         are_prices.add(found.are_prices)
         account.include(own, path.name)
     if len(are_prices) > 1 and not options.prices:
-        mend = f"if all are prices, pass {options.mend(prices=True)}"
-        raise InvalidError("FILE", f"only some of the files are quotes; {mend}")
+        fix = f"if all are prices, pass {options.fix(prices=True)}"
+        raise InvalidError("FILE", f"only some of the files are quotes; {fix}")
     if len({table.labels.dated for table in tables.values()}) > 1:
         raise InvalidError("FILE", "some of the files have dates, and some round numbers")
     table = _chosen(panels.join(_told_apart(tables)), options, account)
@@ -79,13 +82,13 @@ def _stem(path: Path) -> str:
 
 def _one(plan: Plan, path: Path) -> Table:
     """One file's table. A lone column called Close, say, takes its ticker's or its file's name."""
-    table, *others = [None, None] if plan.log else loading.load(plan).series.values()
+    table, *others = [None] if plan.loader != "table" else loading.load(plan).series.values()
     if table is None or others:
         raise InvalidError("data", f"it is {plan.shape}, which cannot be joined; play it alone")
     if table.labels.moments is None:
-        mend = plan.options.mend(label_column="NAME")
-        raise InvalidError("data", f"files are joined by dates, in order; for its own, pass {mend}")
-    plan.account.warnings = [one for one in plan.account.warnings if "repeated" not in one]
+        fix = plan.options.fix(label_column="NAME")
+        raise InvalidError("data", f"files are joined by dates, in order; for its own, pass {fix}")
+    plan.account.doubts.pop("repeats", None)
     table = table.take(panels.without_copies(table, plan.account))
     is_common = plan.are_prices or key(table.names[0]) in _COMMON_NAMES
     if len(table.names) > 1 or plan.pivot or table.names[0] != plan.values[table.names[0]].name:

@@ -26,8 +26,8 @@ def without_sentinels(table: Table, options: Options, account: Account) -> Table
     if marks:
         spelt = " and ".join(f"{mark:g}" for mark in marks)
         could_be = not (options.prices or options.units or options.kind == "portfolio")
-        mend = f"; if it is a value, pass {options.mend(units='payoffs')}" * could_be
-        account.note(f"{spelt} was read as absent{mend}.")
+        fix = f"; if it is a value, pass {options.fix(units='payoffs')}" * could_be
+        account.note(f"{spelt} was read as absent{fix}.")
     return replace(table, absent=marks)
 
 
@@ -64,7 +64,7 @@ class Prices:
         self._table, self._account = table, account
         self._mend = "empty the cell if there was none"
         if options.prices and table.spool.low < 0:
-            self._mend = f"if these are returns, leave out {options.mend(prices=True)}"
+            self._mend = f"if these are returns, leave out {options.fix(prices=True)}"
         self._ends: Ints = np.full(len(table.names), len(table))
         if not table.has_gaps:
             return

@@ -1,6 +1,7 @@
-"""Reading a table's rounds, as its plan says."""
+"""Adapter a table's rounds, as its plan says."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Loaded:
     series: dict[str, Table]  # a table of one series calls it ""
     are_prices: bool = False  # by the table's own word
     is_bare: bool = False  # an array, whose numbers are taken as they stand
+    adapter: Any = None  # its class, if it is not the one of the session's kind
 
 
 def load(plan: Plan) -> Loaded:
@@ -93,15 +95,16 @@ def _in_time(plan: Plan, table: Table, cutoffs: Floats | None) -> Table:
     plan.account.skip(int((~is_latest).sum()), "with a later cutoff for the same date")
     plan.account.warn(
         "Windows overlap, so dates are repeated, and only the latest forecast of each was played. "
-        f"To play them all, pass {options.mend(row_order='oldest-first')}; the blend then sees "
-        "outcomes that it has learned from."
+        f"To play them all, pass {options.fix(row_order='oldest-first')}; the blend then sees "
+        "outcomes that it has learned from.",
+        "repeats",
     )
     return table.take(is_latest)
 
 
 def _doubt_repeats(plan: Plan, table: Table) -> None:
     labels, options = table.labels, plan.options
-    if not labels.dated or options.row_order or any("repeated" in w for w in plan.account.warnings):
+    if not labels.dated or options.row_order:
         return
     again = np.flatnonzero(np.diff(labels.times()) == 0) + 1
     if not len(again):
@@ -112,10 +115,10 @@ def _doubt_repeats(plan: Plan, table: Table) -> None:
         f"{labels.where(first)}, and each row was played as a round"
     )
     direction = "oldest-first" if labels.rows[0] < labels.rows[-1] else "newest-first"
-    series = options.mend(series_column=plan.keys[0].name if plan.keys else "NAME")
+    series = options.fix(series_column=plan.keys[0].name if plan.keys else "NAME")
     several = "" if plan.series else f" If a column names several series, pass {series}."
     plan.account.warn(
-        f"{cause}. If that is right, pass {options.mend(row_order=direction)}.{several}"
+        f"{cause}. If that is right, pass {options.fix(row_order=direction)}.{several}", "repeats"
     )
 
 

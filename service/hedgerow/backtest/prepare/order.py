@@ -75,17 +75,17 @@ def _likeliest(plan: Plan, ways: list[Floats], labels: Labels) -> Floats:
 
 
 def _as_they_stand(plan: Plan) -> str:
-    mend = plan.options.mend(row_order="oldest-first")
-    return f"pass {mend}, or newest-first, to take the rows as they stand"
+    fix = plan.options.fix(row_order="oldest-first")
+    return f"pass {fix}, or newest-first, to take the rows as they stand"
 
 
 def _fault(labels: Labels, row: int, cause: str) -> InvalidError:
     return InvalidError(f"{labels.where(row)}, column {labels.name!r}", cause)
 
 
-def _unreadable(labels: Labels, row: int, mend: str = "") -> InvalidError:
+def _unreadable(labels: Labels, row: int, fix: str = "") -> InvalidError:
     cause = f"{labels.text(row)!r} is not a date or round number like the others"
-    return _fault(labels, row, f"{cause}; mend or remove the row{mend}")
+    return _fault(labels, row, f"{cause}; fix or remove the row{fix}")
 
 
 def _disorder(plan: Plan, labels: Labels, ways: list[Floats]) -> InvalidError:
@@ -99,7 +99,7 @@ def _disorder(plan: Plan, labels: Labels, ways: list[Floats]) -> InvalidError:
     if all(np.isnan(times[row]) for times in ways):
         return _unreadable(labels, row, f", or {_as_they_stand(plan)}")
     cause = f"{labels.text(row)!r} is out of order after {labels.text(row - 1)!r}"
-    several = f"if a column names several series, pass {plan.options.mend(series_column='NAME')}"
+    several = f"if a column names several series, pass {plan.options.fix(series_column='NAME')}"
     return _fault(labels, row, f"{cause}; sort the rows, or {_as_they_stand(plan)}; {several}")
 
 

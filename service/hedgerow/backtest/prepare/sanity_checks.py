@@ -52,10 +52,10 @@ def of_payoffs(block: Block, options: Options, account: Account) -> bool:
     """Returns whether they look like something else."""
     if options.units is not None or (found := mistaken(block)) is None:
         return False
-    what, mend = found
+    what, fix = found
     account.warn(
         f"The numbers look like {what}, but they were summed as payoffs. If so, pass "
-        f"{options.mend(**mend)}. If they are payoffs, pass {options.mend(units='payoffs')}."
+        f"{options.fix(**fix)}. If they are payoffs, pass {options.fix(units='payoffs')}."
     )
     return True
 
@@ -64,7 +64,7 @@ def of_large_returns(block: Block, options: Options, account: Account) -> None:
     if (least := np.fmin.reduce(_sizes(block.values))) > LARGE_RETURN:
         account.warn(
             f"The returns are {least:.0%} or more in a usual round. If they are in percent, pass "
-            f"{options.mend(units='percent')}; if they are right, {options.mend(units='returns')}."
+            f"{options.fix(units='percent')}; if they are right, {options.fix(units='returns')}."
         )
 
 
@@ -72,8 +72,8 @@ def of_percent(block: Block, options: Options, account: Account) -> None:
     values = block.values[:ROUNDS]
     signed = (values < 0).any(axis=0) & (values > 0).any(axis=0)
     if block.table.labels.dated and signed.any() and np.fmax.reduce(_sizes(values)) < 30:
-        mend = options.mend(units="percent")
-        account.note(f"If these are returns in percent, pass {mend} to see compounded wealth.")
+        fix = options.fix(units="percent")
+        account.note(f"If these are returns in percent, pass {fix} to see compounded wealth.")
 
 
 def of_scale(block: Block, what: str, options: Options, account: Account) -> None:
@@ -102,20 +102,21 @@ def _warn_of_scale(
     block: Block, place: int, its: str, size: float, usual: float, options: Options, to: Account
 ) -> None:
     name = block.names[place]
-    if not any(warning.startswith(f"{name!r} is on") for warning in to.warnings):
-        to.warn(
-            f"{name!r} is on another scale than the rest: {its} about {size:.3g} in size, against "
-            f"{usual:.3g}. To leave it out, pass {options.without(name, block.names)}."
-        )
+    to.warn(
+        f"{name!r} is on another scale than the rest: {its} about {size:.3g} in size, against "
+        f"{usual:.3g}. To leave it out, pass {options.without(name, block.names)}.",
+        ("scale", name),
+    )
 
 
 def of_moves(block: Block, account: Account) -> None:
     """`block` has each price over the one before."""
     wild = (block.values >= WILD_MOVE) | (block.values <= 1 / WILD_MOVE)
-    if wild.any() and not any("split" in warning for warning in account.warnings):
+    if wild.any():
         row, place = np.argwhere(wild)[0].tolist()
         where = block.table.labels.where(block.first + row)
         account.warn(
             f"The price of {block.names[place]!r} moves by a factor of "
-            f"{block.values[row, place]:.3g} in {where}. A split or a slip would look like this."
+            f"{block.values[row, place]:.3g} in {where}. A split or a slip would look like this.",
+            "split",
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -61,6 +61,7 @@ class Table:
     absent: tuple[float, ...] = ()  # numbers that stand for an empty cell
     divisor: float = 1.0
     offset: float = 0.0
+    extra: Any = None  # what only its own adapter reads
 
     def __len__(self) -> int:
         return len(self.rows)

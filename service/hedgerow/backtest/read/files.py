@@ -78,8 +78,8 @@ def _choose_member(path: Path, members: list[str], options: Options) -> str:
     if not tables:
         raise InvalidError(path.name, "there is no CSV file in this archive; unpack it first")
     if options.sheet is not None or len(tables) > 1:
-        mend = options.mend(sheet=tables[0])
-        raise InvalidError(path.name, f"say which file to read, of {listed(tables)}: pass {mend}")
+        fix = options.fix(sheet=tables[0])
+        raise InvalidError(path.name, f"say which file to read, of {listed(tables)}: pass {fix}")
     return tables[0]
 
 
@@ -117,7 +117,7 @@ def _choose_sheet(path: Path, options: Options, account: Account) -> str:
     if len(tables) != 1:
         choice = tables or names
         cause = f"say which sheet to read, of {listed(choice)}"
-        raise InvalidError(path.name, f"{cause}: pass {options.mend(sheet=choice[0])}")
+        raise InvalidError(path.name, f"{cause}: pass {options.fix(sheet=choice[0])}")
     account.note(f"Read the sheet {tables[0]!r}, the only one with a table; see --sheet.")
     return tables[0]
 

@@ -54,6 +54,11 @@ class Column:
         return values
 
     @cached_property
+    def has_text(self) -> bool:
+        unread = np.flatnonzero(np.isnan(self.numbers))
+        return any(numbers.parse(self.sample[row], "point") is None for row in unread)
+
+    @cached_property
     def is_empty(self) -> bool:
         values = (numbers.parse(cell, "point") for cell in self.sample)
         return all(value is not None and value != value for value in values)
@@ -147,9 +152,9 @@ class Grid(ABC):
             return np.array(read, dtype=float)
         cell, (row, place) = cells[read.index(None)], divmod(read.index(None), len(of))
         name, names = of[place].name, [one.name for one in values if not one.levels]
-        mend = "mend it"
+        fix = "fix it"
         if numbers.is_number(cell):
-            mend = f"the rest of the table has a decimal {decimal}"
+            fix = f"the rest of the table has a decimal {decimal}"
         elif len(names) > 1 and key(name) != OUTCOME:
-            mend += f", or leave its column out with {self.options.without(name, names)}"
-        raise cell_error(int(rows[row]), name, f"{str(cell)[:60]!r} is not a number; {mend}")
+            fix += f", or leave its column out with {self.options.without(name, names)}"
+        raise cell_error(int(rows[row]), name, f"{str(cell)[:60]!r} is not a number; {fix}")

@@ -90,9 +90,9 @@ def find(sample: list[Row], options: Options) -> Header:
         above, upper = sample[place - 1] if place else (-1, [])
         spans = len(filled(upper)) >= max(3, len(filled(cells))) and above == row - 1
         if spans and not options.header:
-            mend = f"remove the other, or pass {options.mend(header=_names(upper))}"
-            mend = mend if len(_names(upper)) == len(found.names) else "remove the other"
-            raise cell_error(row, None, f"this row or row {above} could be the header; {mend}")
+            fix = f"remove the other, or pass {options.fix(header=_names(upper))}"
+            fix = fix if len(_names(upper)) == len(found.names) else "remove the other"
+            raise cell_error(row, None, f"this row or row {above} could be the header; {fix}")
     if options.header is None:
         return found
     if len(options.header) != len(found.names):

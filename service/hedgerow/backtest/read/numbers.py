@@ -1,4 +1,4 @@
-"""Reading numbers, however they are spelt."""
+"""Adapter numbers, however they are spelt."""
 
 import re
 import unicodedata

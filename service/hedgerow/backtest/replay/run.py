@@ -1,6 +1,5 @@
 """A whole backtest: each series of a table played apart, and their results summed up."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -11,17 +10,16 @@ from hedgerow.backtest.metrics import Statistics
 from hedgerow.backtest.metrics.errors import Errors
 from hedgerow.backtest.options import Account, Options, counted, listed
 from hedgerow.backtest.prepare import adapters, gaps
+from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.loading import Loaded
-from hedgerow.backtest.prepare.table import Labels, Table
+from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import dates
 from hedgerow.backtest.replay.series import Replay, Stretch, Sweep
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
 from hedgerow.sessions import views
 
-Rows = list[list[str]]
-
-_UNITS = {"percent": {"divisor": 100.0}, "gross": {"offset": -1.0}}
+_UNITS = {"percent": {"divisor": 100.0}, "gross": {"offset": -1.0}, "costs": {"divisor": -1.0}}
 _SUMMED = (
     *("rounds", "advantage", "lowest_advantage", "floor", "room", "held_decisions"),
     *("clipped", "unclipped_advantage"),
@@ -35,41 +33,27 @@ class Outcome:
     status: dict[str, Any]
     statistics: Statistics
     sweep: list[dict[str, float]]
-    worded: tuple[list[str], Rows, Rows] | None = None  # a log's verdict, estimates and summary
 
 
-class Run(ABC):
+class Run:
     """Iterate over it to play it. After that it has an `outcome`, and one for each of `series`."""
 
-    options: Options
-    account: Account
-    labels: dict[str, Labels]  # by series
-    rounds: int
     session: AnySession  # of the series being played, or of the last
     outcome: Outcome
-    series: dict[str, Outcome]
 
-    @abstractmethod
-    def __iter__(self) -> Iterator[Stretch]: ...
-
-    def read(self) -> dict[str, Any]:
-        """What was read, and as what."""
-        account, every = self.account, list(self.labels.values())
-        first, last = None, None
-        if every[0].dated:
-            first = dates.spelt(min(labels.times(0, 1)[0] for labels in every))
-            last = dates.spelt(max(labels.times(-1)[0] for labels in every))
-        return account.read(self.outcome.status, first, last) | {"prices": self.options.prices}
-
-
-class TableRun(Run):
     def __init__(self, loaded: Loaded, options: Options, account: Account, sweep: Sweep) -> None:
         if sweep.limit == "max_drawdown":
             options = replace(options, settings={"kind": "portfolio"} | options.settings)
-        self.kind = adapters.kind_of(next(iter(loaded.series.values())).names, options)
-        self.options, self.account = _settled(self.kind, loaded, options, account), account
-        self._is_bare = loaded.is_bare
-        tidied = {name: self._tidy(table) for name, table in loaded.series.items()}
+        names, own = next(iter(loaded.series.values())).names, loaded.adapter
+        self.kind = own.kind if own else adapters.kind_of(names, options)
+        if options.kind not in (None, self.kind):
+            raise InvalidError("kind", f"this is {account.shape}, so its kind is {self.kind!r}")
+        self._adapter: type[Adapter] = own or adapters.ADAPTERS[self.kind]
+        self.options, self.account = self._settled(loaded, options, account), account
+        tidied = loaded.series
+        if not own:
+            units = _UNITS.get(options.units or "", {})
+            tidied = {name: self._tidy(one, loaded.is_bare, units) for name, one in tidied.items()}
         self.tables = {name: table for name, table in tidied.items() if len(table)}
         if not self.tables:
             skipped = " ".join(account.skipped_notes())
@@ -77,20 +61,37 @@ class TableRun(Run):
         account.series = len(self.tables)
         self.rounds = sum(map(len, self.tables.values())) - self.options.prices
         self.labels = {name: table.labels for name, table in self.tables.items()}
-        self.series = {}
+        self.series: dict[str, Outcome] = {}
         self._sweep = sweep
 
-    def _tidy(self, table: Table) -> Table:
-        if self.kind != "convex" and not self._is_bare:
+    def _settled(self, loaded: Loaded, options: Options, account: Account) -> Options:
+        """The options, with what the table itself has settled."""
+        settings, table = options.settings | {"kind": self.kind}, next(iter(loaded.series.values()))
+        if self.kind in ("bit", "convex") or not {*settings.get("experts", ())} <= {*table.names}:
+            settings.pop("experts", None)  # it has only chosen the columns
+        if options.units is not None and options.prices:
+            raise InvalidError("units", "it says what the numbers are if they are not prices")
+        if options.units not in (None, "payoffs") and not self._adapter.has_prices:
+            raise InvalidError(
+                "units", f"it does not apply to {account.shape}, as kind {self.kind}"
+            )
+        prices = options.prices or (loaded.are_prices and options.units is None)
+        if prices and not options.prices:
+            account.note("The numbers are prices, so it played their returns.")
+        units = "payoffs" if options.units == "costs" else options.units
+        return replace(options, settings=settings, prices=prices, units=units)
+
+    def _tidy(self, table: Table, is_bare: bool, units: dict[str, Any]) -> Table:
+        if self.kind != "convex" and not is_bare:
             table = gaps.without_sentinels(table, self.options, self.account)
-        table = replace(table, **_UNITS.get(self.options.units or "", {}))  # type: ignore[arg-type]
+        table = replace(table, **units)
         return gaps.playable(table, self.kind == "forecast", self.options, self.account)
 
     def __iter__(self) -> Iterator[Stretch]:
         errors, absences = [], 0
         for name, table in self.tables.items():
-            reading = adapters.READINGS[self.kind](table, self.options, self.account)
-            replay = Replay(name, reading, self._sweep)
+            adapter = self._adapter(table, self.options, self.account)
+            replay = Replay(name, adapter, self._sweep)
             self.session = replay.session
             yield from replay
             status, absences = views.status(replay.session), absences + replay.absences
@@ -101,7 +102,7 @@ class TableRun(Run):
                 errors.append(replay.score.totals)
         if absences:
             times = counted(absences, "time")
-            self.account.note(f"Where an expert has no value ({times}), {reading.absence()}.")
+            self.account.note(f"Where an expert has no value ({times}), {adapter.absence()}.")
         self.outcome, *others = self.series.values()
         if others:
             self.outcome = _summed(self.series, reduce(add, errors).statistics())
@@ -113,20 +114,24 @@ class TableRun(Run):
         if empty := [name for name, one in experts.items() if not one["rounds"]]:
             self.account.note(f"There was nothing to play for {listed(empty)}.")
 
-
-def _settled(kind: str, loaded: Loaded, options: Options, account: Account) -> Options:
-    """The options, with what the table itself has settled."""
-    settings, names = options.settings | {"kind": kind}, next(iter(loaded.series.values())).names
-    if kind in ("bit", "convex") or not set(settings.get("experts", ())) <= set(names):
-        settings.pop("experts", None)  # it has only chosen the columns
-    if options.units is not None and options.prices:
-        raise InvalidError("units", "it says what the numbers are if they are not prices")
-    if options.units not in (None, "payoffs") and not adapters.READINGS[kind].has_prices:
-        raise InvalidError("units", f"the kind {kind} does not play returns")
-    prices = options.prices or (loaded.are_prices and options.units is None)
-    if prices and not options.prices:
-        account.note("Quotes are prices, so it played their returns.")
-    return replace(options, settings=settings, prices=prices)
+    def read(self) -> dict[str, Any]:
+        """What was read, and as what."""
+        every, first, last = list(self.labels.values()), None, None
+        if every[0].dated:
+            first = dates.spelt(min(labels.times(0, 1)[0] for labels in every))
+            last = dates.spelt(max(labels.times(-1)[0] for labels in every))
+        account, status = self.account, self.outcome.status
+        return {
+            "shape": account.shape,
+            "kind": self.kind,
+            "loss": status["settings"].get("loss"),
+            "prices": self.options.prices,
+            "used": account.used,
+            "left_out": account.left_out,
+            "first": first,
+            "last": last,
+            "skipped": dict(account.skipped),
+        }
 
 
 def _summed(series: dict[str, Outcome], statistics: Statistics) -> Outcome:

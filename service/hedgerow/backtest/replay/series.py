@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hedgerow.backtest.metrics import Curves, Rounds
-from hedgerow.backtest.prepare.adapters.base import Reading
+from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.table import Block, Labels
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession, open_session, parse_settings
@@ -51,16 +51,17 @@ class Sweep:
 
 
 class Replay:
-    def __init__(self, series: str, reading: Reading, sweep: Sweep) -> None:
-        self.series, self.reading = series, reading
-        given, account = reading.options.settings, reading.account
-        settings = {"id": "backtest", **reading.defaults(), **given}
+    def __init__(self, series: str, adapter: Adapter, sweep: Sweep) -> None:
+        self.series, self.adapter = series, adapter
+        given, account = adapter.options.settings, adapter.account
+        settings = {"id": "backtest", **adapter.defaults(), **given}
         if settings.get("rule") == "paper":
-            settings.setdefault("horizon", max(2, len(reading)))
+            settings.setdefault("horizon", max(2, len(adapter)))
         self._limit, self._values = sweep.settled(settings), sweep.values
         if sweep.values and settings.keys().isdisjoint({"z", "max_loss", "max_drawdown"}):
             settings[self._limit] = sweep.values[0]
         self.session = open_session(parse_settings(settings))
+        self.session.check_new()
         if "seed" not in settings and (settings["kind"] == "bandit" or settings.get("whole_bets")):
             settings["seed"] = self.session.state.tally.seed
             account.note(f"The draws were random; seed {settings['seed']} repeats them.")
@@ -70,7 +71,7 @@ class Replay:
             else open_session(parse_settings(settings | {self._limit: value, "z": None}))
             for value in sweep.values
         ]
-        self.score = reading.score(self.session)
+        self.score = adapter.score(self.session)
         self.absences = 0
 
     def __iter__(self) -> Iterator[Stretch]:
@@ -80,7 +81,7 @@ class Replay:
                 self.series,
                 block.table.labels,
                 block.first,
-                self.reading.answers(self.session, played),
+                self.adapter.answers(self.session, played),
                 played.weights,
                 played.advantage,
                 getattr(played, "trades", None),
@@ -92,8 +93,8 @@ class Replay:
         ahead of this one, and need not wait for the others after every block.
         """
         others = [session for session in self._swept if session is not self.session]
-        blocks = self.reading.blocks(self.session.cells * (2 if others else 1))
-        if len(self.reading) * self.session.cells < FEW_CELLS:
+        blocks = self.adapter.blocks(self.session.cells * (2 if others else 1))
+        if len(self.adapter) * self.session.cells < FEW_CELLS:
             for block in blocks:
                 for session in others:
                     self._step(session, block)
@@ -123,11 +124,10 @@ class Replay:
                 yield finish_earliest()
 
     def _step(self, session: AnySession, block: Block) -> tuple[Block, Rounds, Played]:
-        rounds = self.reading.rounds(session, block)
-        return block, rounds, session.replay(*rounds)
+        return block, *self.adapter.play(session, block)
 
     def sweep(self) -> list[dict[str, float]]:
         return [
-            {self._limit: float(value)} | {field: status[field] for field in self.reading.swept}
+            {self._limit: float(value)} | {field: status[field] for field in self.adapter.swept}
             for value, status in zip(self._values, map(views.status, self._swept), strict=True)
         ]

@@ -1,4 +1,4 @@
 """A backtest's result: as text, as a page, and as a table of decisions.
 
-`telling` puts it into words and rounded tables, which the text and the page both show.
+`summary` puts it into words and rounded tables, which the text and the page both show.
 """

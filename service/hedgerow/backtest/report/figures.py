@@ -8,8 +8,8 @@ Rows = list[list[str]]
 Status = dict[str, Any]
 
 
-def figure(value: float | None, sign: str = "") -> str:
-    """To four digits, or whole if it has more."""
+def figure(value: float | None, sign: str = "", digits: int = 4) -> str:
+    """To so many digits, or whole if it has more."""
     if value is None:
         return "-"
     size = abs(value)
@@ -17,7 +17,7 @@ def figure(value: float | None, sign: str = "") -> str:
         return "0"
     if not 1e-4 <= size < 1e12:
         return f"{value:{sign}.2e}"
-    text = f"{value:{sign},.{max(0, 3 - math.floor(math.log10(size)))}f}"
+    text = f"{value:{sign},.{max(0, digits - 1 - math.floor(math.log10(size)))}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
@@ -25,6 +25,12 @@ def percent(value: float | None, sign: str = "") -> str:
     if value is None or abs(value) >= 10:
         return figure(value and 100 * value, sign) + "%" * (value is not None)
     return "0%" if abs(value) < 1e-12 else f"{value:{sign}z.2%}"
+
+
+def baseline_of(status: Status) -> str:
+    names, shares = list(status["baseline"]), set(status["baseline"].values())
+    mix = "an equal mix" if len(shares) == 1 else "a mix"
+    return f"baseline ({names[0] if len(names) == 1 else f'{mix} of {len(names):,}'})"
 
 
 @dataclass(frozen=True)

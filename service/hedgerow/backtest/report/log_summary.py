@@ -1,62 +1,91 @@
 """What a log shows and what it cannot, in words and rounded tables."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from hedgerow.backtest.ope.estimators import Interval
-from hedgerow.backtest.ope.findings import Estimate, Findings
-
-Rows = list[list[str]]
+from hedgerow.backtest.metrics import Statistics
+from hedgerow.backtest.report.figures import Section, Status, Told, baseline_of, figure
 
 LIFT = 0.1  # of the logged reward: what a thin log is told that it would take to see
+MOST_ARMS = 20  # in the terminal
 
+Shown = Callable[..., str]
 _CALLED = {"hedgerow": "Hedgerow", "baseline": "the baseline", "logged": "the logged policy"}
 
 
-def _figure(value: float, sign: str = "") -> str:
-    return f"{value:{sign},.0f}" if abs(value) >= 1000 else f"{value:{sign}.3g}"
+def _share(value: float, sign: str = "") -> str:
+    return f"{value:{sign}z.1%}" if abs(value) < 10 else f"{value:{sign},.0%}"
 
 
-def _range(found: Interval | Estimate, sign: str = "") -> str:
-    return f"{_figure(found.low, sign)} to {_figure(found.high, sign)}"
+def _shown(status: Status) -> Shown:
+    """Rates are in percent."""
+    if list(status["settings"]["payoff_range"]) == [0, 1]:
+        return lambda value, sign="": figure(100 * value, sign, 3) + "%"
+    return partial(figure, digits=4)
 
 
-def verdict(found: Findings) -> list[str]:
-    sentences = [_miscounted(found)] if found.miscounted else []
-    sentences += _too_thin(found) if found.is_too_thin else [_compared(found, "baseline")]
-    if not found.is_too_thin or found.lead_over("logged") is not None:
-        sentences.append(_compared(found, "logged"))
+def _range(found: dict[str, Any], shown: Shown, sign: str = "") -> str:
+    return f"{shown(found['low'], sign)} to {shown(found['high'], sign)}"
+
+
+def _lift_range(arm: dict[str, Any]) -> str:
+    return f"{_share(arm['lift_low'], '+')} to {_share(arm['lift_high'], '+')}"
+
+
+def verdict(status: Status, found: Statistics) -> str:
+    sentences = [_miscounted(found["design"])] * found["miscounted"]
+    sentences += [_best_arm(status, found)] * (len(status["arms"]) > 1)
+    sentences += (
+        _too_little(status, found) if status["too_thin"] else [_compared(status, found, "baseline")]
+    )
+    if found["gains"]["logged"]["lead"] is not None:
+        sentences.append(_compared(status, found, "logged"))
+    if found["staggered"]:
+        sentences.append("Arms came and went, so each is judged only while it was on offer.")
     sentences += [
         f"About {share:.0%} of {_CALLED[name]}'s choices are ones that the log never or hardly "
-        "ever makes, and its interval allows them any reward. Only more exploration mends that."
-        for name, share in found.unseen.items()
+        "ever makes, and its interval allows them any reward. Only more exploration fixes that."
+        for name, share in found["unseen"].items()
         if share >= 0.005
     ]
-    return [*sentences, _best_arm(found)] if len(found.arms) > 1 else sentences
+    return " ".join(sentences)
 
 
-def _miscounted(found: Findings) -> str:
-    if found.said_uniform:
-        cause = "the log was said to be uniform, but some choices are far too common for that"
-    else:
-        cause = "some choices are far more common than their probabilities allow"
-    return (
-        f"Do not trust these estimates: {cause}. Check the probabilities, and that no feature "
-        "gives the action away."
-    )
+def _miscounted(design: str) -> str:
+    cause = "some choices are far more common than their probabilities allow. Check those,"
+    if design == "uniform":
+        cause = "the log was said to be uniform, but some choices are far too common for that. "
+        cause += "For an A/B test with unequal shares, say --ab-test in its place,"
+    return f"Do not trust these estimates: {cause} and check that no feature gives the action away."
 
 
-def _too_thin(found: Findings) -> list[str]:
-    gain, size = found.gains["baseline"], found.policies["hedgerow"].effective_sample_size
+def _best_arm(status: Status, found: Statistics) -> str:
+    lifts = {name: arm for name, arm in status["arms"].items() if arm["lift"] is not None}
+    name = status["winner"] or max(lifts, key=lambda name: lifts[name]["lift_low"], default=None)
+    against = "the current system's picks" if found["picks"] else f"the {baseline_of(status)}"
+    if name not in lifts:
+        if status["winner"]:
+            return f"{name!r} is better than {against}, whose reward is too near 0 to give a lift."
+        return f"No lift can be given: too few rewards came while both an arm and {against} ran."
+    arm = lifts[name]
+    size = f"{_share(abs(arm['lift']))} {'better' if arm['lift'] >= 0 else 'worse'} than {against}"
+    size += f" (95% interval {_lift_range(arm)})"
+    if status["winner"] or (len(lifts) == 1 and arm["lift_high"] < 0):
+        return f"{name!r} is {size}."
+    return f"There is no winner: {name!r} looks {size}."
+
+
+def _too_little(status: Status, found: Statistics) -> list[str]:
+    gain, rows = found["gains"]["baseline"], status["rounds"]
     sentences = [
-        "This log is too thin to tell whether Hedgerow would beat the baseline.",
-        f"Of its {found.rows:,} decisions {found.rewarded:,} earned a reward, the effective sample "
-        f"size for Hedgerow is {size:,.0f}, and the gain for each decision could be anything from "
-        f"{_range(gain, '+')}.",
+        "There is not enough data to tell whether Hedgerow would beat the baseline: its gain for "
+        f"each decision could be anything from {_range(gain, _shown(status), '+')}."
     ]
-    if found.level > 0 and not any(found.unseen.values()):
-        needed = found.rows * ((gain.high - gain.low) / 2 / (LIFT * found.level)) ** 2
-        if needed > 2 * found.rows:
+    if found["level"] > 0 and not any(found["unseen"].values()):
+        needed = rows * ((gain["high"] - gain["low"]) / 2 / (LIFT * found["level"])) ** 2
+        if needed > 2 * rows:
             rounded = round(needed, -int(math.log10(needed)))
             sentences.append(
                 f"Seeing a gain of {LIFT:.0%} would take roughly {rounded:,.0f} decisions."
@@ -64,45 +93,43 @@ def _too_thin(found: Findings) -> list[str]:
     return sentences
 
 
-def _compared(found: Findings, other: str) -> str:
-    gain, lead = found.gains[other], found.lead_over(other)
-    interval = f"(95% interval {_range(gain, '+')})"
-    if lead is None:
-        return f"The log cannot tell Hedgerow from {_CALLED[other]} {interval}."
-    if lead == 0:
-        return f"Hedgerow would have earned about the same as {_CALLED[other]} {interval}."
-    return (
-        f"Hedgerow would have earned {_figure(abs(gain.mean))} {'more' if lead > 0 else 'less'} "
-        f"for each decision than {_CALLED[other]} {interval}."
-    )
+def _compared(status: Status, found: Statistics, other: str) -> str:
+    gain, shown = found["gains"][other], _shown(status)
+    more = "more" if gain["lead"] > 0 else "less"
+    size = f"{shown(abs(gain['mean']))} {more} for each decision than"
+    size = size.replace("%", " percentage points") if gain["lead"] else "about the same as"
+    interval = f"(95% interval {_range(gain, shown, '+')})"
+    return f"Hedgerow would have earned {size} {_CALLED[other]} {interval}."
 
 
-def _best_arm(found: Findings) -> str:
-    name = max(found.arms, key=lambda name: found.arms[name].low)
-    rivals = sum(arm.high >= found.arms[name].low for arm in found.arms.values())
-    if rivals == 1:
-        return f"The best single arm is {name!r}."
-    return f"It cannot name a best single arm: {rivals:,} of the {len(found.arms):,} could be."
+def arms(status: Status, means: bool = False) -> Section:
+    """By the low end of their lifts, which luck raises least. Means of different times mislead."""
+    rows = [["", "decisions", "lift over the baseline", "95% interval", *["reward"] * means]]
+    alone = [*status["baseline"]] if len(status["baseline"]) == 1 else []
+
+    def rank(item: tuple[str, dict[str, Any]]) -> tuple[bool, float]:
+        return item[0] not in alone, math.inf if item[1]["lift"] is None else -item[1]["lift_low"]
+
+    for name, arm in sorted(status["arms"].items(), key=rank):
+        lift = ["baseline" if name in alone else "-", ""]
+        if arm["lift"] is not None:
+            lift = [_share(arm["lift"], "+"), _lift_range(arm)]
+        mean = [_shown(status)(arm["mean"]) if arm["count"] else "-"] if means else []
+        rows.append([name, f"{arm['count']:,}", *lift, *mean])
+    return Section("Each arm beside the baseline, at the same times", rows, MOST_ARMS)
 
 
-def table(found: Findings) -> Rows:
-    """The policies, and then the arms by the low end of their intervals, which luck lifts least."""
-    policies = [(_CALLED[name].removeprefix("the "), found.policies[name]) for name in _CALLED]
-    arms = sorted(found.arms.items(), key=lambda item: -item[1].low)
-    rows = [
-        [name, _figure(one.mean), _range(one), f"{one.effective_sample_size:,.0f}"]
-        for name, one in [*policies, *((f"always {name}", one) for name, one in arms)]
+def tell(status: Status, found: Statistics) -> Told:
+    shown, tiles = _shown(status), {}
+    policies = [["", "reward per decision", "95% interval", "effective sample size"]]
+    for key, called in _CALLED.items():
+        one, name = status["estimates"][key], called.removeprefix("the ")
+        mean, size = shown(one["mean"]), f"{one['effective_sample_size']:,.0f}"
+        policies.append([name, mean, _range(one, shown), size])
+        tiles[name.capitalize()] = f"{mean}\n{_range(one, shown)}"
+    tiles |= {"Decisions": f"{status['rounds']:,}", "With a reward": f"{found['rewarded']:,}"}
+    sections = [
+        arms(status, not found["staggered"]),
+        Section("What each policy would earn", policies),
     ]
-    return [["", "reward per decision", "95% interval", "effective sample size"], *rows]
-
-
-def summary(found: Findings, status: dict[str, Any]) -> Rows:
-    gain = found.gains["baseline"]
-    total = Interval(*(found.rows * end for end in (gain.mean, gain.low, gain.high)))
-    return [
-        ["decisions", f"{found.rows:,}"],
-        ["with a reward", f"{found.rewarded:,}"],
-        ["advantage over the baseline, 95% interval", _range(total, "+")],
-        ["lowest estimated advantage", _figure(status["lowest_advantage"], "+")],
-        ["floor", _figure(status["floor"], "+")],
-    ]
+    return Told(verdict(status, found), tiles, sections)

@@ -6,47 +6,38 @@ from typing import Any
 from hedgerow.backtest.metrics import Statistics
 from hedgerow.backtest.options import counted
 from hedgerow.backtest.replay.run import Outcome
-from hedgerow.backtest.report import limits
-from hedgerow.backtest.report.figures import Rows, Section, Status, Told, figure, percent
+from hedgerow.backtest.report import limits, log_summary
+from hedgerow.backtest.report.figures import (
+    Rows,
+    Section,
+    Status,
+    Told,
+    baseline_of,
+    figure,
+    percent,
+)
 
 MOST_EXPERTS, MOST_FORECASTERS, MOST_SERIES = 5, 100, 20  # in the terminal
 
 
 def tell(outcome: Outcome, series: dict[str, Outcome]) -> Told:
     status, found = outcome.status, outcome.statistics
-    told = _log(status, *outcome.worded) if outcome.worded else _table(status, found, series)
+    told = TELLERS[found["measure"]](status, found)
+    if len(series) > 1:
+        told.sections.append(_by_series(series))
+    if "arms" in status and "estimates" not in status:
+        told.sections.append(log_summary.arms(status))
+    told.sections.append(limits.floor(status, found))
     if outcome.sweep:
         told.sections.append(limits.swept(outcome.sweep))
     return told
 
 
-def _log(status: Status, verdict: list[str], estimates: Rows, summary: Rows) -> Told:
-    names = {"hedgerow": "Hedgerow", "baseline": "Baseline", "logged": "Logged policy"}
-    means = {f"{name}, a decision": status["estimates"][key]["mean"] for key, name in names.items()}
-    return Told(
-        " ".join(verdict),
-        {name: figure(mean) for name, mean in means.items()},
-        [
-            Section("Estimated reward per decision", estimates, MOST_SERIES),
-            Section("The log and the floor", [["", ""], *summary]),
-        ],
-    )
-
-
-def _table(status: Status, found: Statistics, series: dict[str, Outcome]) -> Told:
-    told = _TELLERS[found["measure"]](status, found)
-    if len(series) > 1:
-        told.sections.append(_by_series(series))
-    if "arms" in status:
-        told.sections.append(_arms(status))
-    told.sections.append(limits.floor(status, found))
-    return told
-
-
-def _baseline(status: Status) -> str:
-    names, shares = list(status["baseline"]), set(status["baseline"].values())
-    mix = "an equal mix" if len(shares) == 1 else "a mix"
-    return f"baseline ({names[0] if len(names) == 1 else f'{mix} of {len(names):,}'})"
+def final_status(outcome: Outcome) -> Status:
+    """A log's has its verdict in words."""
+    if "estimates" not in outcome.status:
+        return outcome.status
+    return outcome.status | {"verdict": log_summary.verdict(outcome.status, outcome.statistics)}
 
 
 def _ranked(found: Statistics, by: Callable[[Statistics], float]) -> dict[str, Statistics]:
@@ -62,7 +53,7 @@ def _compared(
     columns: dict[str, Callable[[Statistics], str]],
     experts: dict[str, Statistics],
 ) -> Rows:
-    rows = [("Hedgerow", found["hedgerow"]), (_baseline(status), found["baseline"])]
+    rows = [("Hedgerow", found["hedgerow"]), (baseline_of(status), found["baseline"])]
     rows += [(name, one) for name, one in experts.items() if [name] != list(status["baseline"])]
     if any(one["rounds"] < status["rounds"] for _, one in rows):
         columns = columns | {"rounds": lambda one: f"{one['rounds']:,}"}
@@ -75,7 +66,7 @@ def _sums(status: Status, found: Statistics) -> Told:
     rows = _compared(status, found, {"sum of payoffs": lambda one: figure(one["sum"])}, experts)
     return Told(
         f"Over {counted(status['rounds'], 'round')}, Hedgerow's payoffs summed to {own}, against "
-        f"{baseline} for the {_baseline(status)}.",
+        f"{baseline} for the {baseline_of(status)}.",
         {
             "Sum of payoffs": own,
             "Baseline's sum": baseline,
@@ -114,7 +105,7 @@ def _wealth(status: Status, found: Statistics) -> Told:
     wealth, fall = columns["wealth"], columns["worst drawdown"]
     return Told(
         f"Over {counted(status['rounds'], 'round')}, a wealth of 1 became {wealth(own)} with "
-        f"Hedgerow, against {wealth(baseline)} with the {_baseline(status)}. Its worst drawdown "
+        f"Hedgerow, against {wealth(baseline)} with the {baseline_of(status)}. Its worst drawdown "
         f"was {fall(own)}, against {fall(baseline)}.",
         {"Wealth": wealth(own), "Baseline's wealth": wealth(baseline)}
         | {name[0].upper() + name[1:]: of(own) for name, of in list(columns.items())[1:]},
@@ -141,7 +132,7 @@ def _errors(status: Status, found: Statistics) -> Told:
     best, experts = found["best_fixed_mix"], _ranked(found, lambda one: one[chief])
     mixes = {"final weight": own.get("weights"), "in best mix": best.get("weights")}
     mixes = {name: mix for name, mix in mixes.items() if mix}
-    blends = {"Hedgerow": own, _baseline(status): found["baseline"]}
+    blends = {"Hedgerow": own, baseline_of(status): found["baseline"]}
     blends |= {"equal mix": found["equal_mix"], "best fixed mix, in hindsight": best}
     rows = [["", *(names[key] for key in keys), *mixes]]
     rows += [row(name, one) + [""] * len(mixes) for name, one in blends.items()]
@@ -160,7 +151,7 @@ def _errors(status: Status, found: Statistics) -> Told:
     errors = [figure(one.get(chief)) for one in blends.values()]
     return Told(
         f"Over {counted(status['rounds'], 'round')}{of}, Hedgerow's {called} was {errors[0]}, "
-        f"against {errors[1]} for the {_baseline(status)}.",
+        f"against {errors[1]} for the {baseline_of(status)}.",
         dict(zip(whose, errors, strict=True)),
         sections,
     )
@@ -176,17 +167,7 @@ def _by_series(series: dict[str, Outcome]) -> Section:
     return Section("By series", rows, MOST_SERIES)
 
 
-def _arms(status: Status) -> Section:
-    arms = sorted(status["arms"].items(), key=lambda item: -item[1]["count"])
-    rows = [
-        [name, f"{arm['count']:,}", *(figure(arm.get(key)) for key in ("mean", "low", "high"))]
-        for name, arm in arms
-    ]
-    headings = ["", "draws", "mean", "low", "high"]
-    return Section("What the session saw of each arm", [headings, *rows], MOST_EXPERTS)
-
-
-_TELLERS = {"sum": _sums, "wealth": _wealth, "error": _errors}
+TELLERS = {"sum": _sums, "wealth": _wealth, "error": _errors, "estimate": log_summary.tell}
 
 
 def reading(read: dict[str, Any]) -> Rows:

@@ -4,11 +4,15 @@ Each shape is a function that looks at the plan so far and, if the table is of t
 the columns their parts and returns True. The first to do so wins.
 """
 
+from collections.abc import Callable
+
 from hedgerow.backtest.options import Account, Options
 from hedgerow.backtest.read.grid import Grid
 from hedgerow.backtest.sniff import forecasts, keys, labels, levels, logs, long, quotes, wide
 from hedgerow.backtest.sniff.plan import Plan
 
+# Formats that are known at sight, and have loaders of their own.
+OWN_SHAPES: tuple[Callable[[Plan], bool], ...] = ()
 SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
 
 
@@ -23,7 +27,7 @@ def decide(grid: Grid, options: Options, account: Account) -> Plan:
     labels.find(plan)
     if not grid.has_names:
         _do_without_a_header(plan)
-    if logs.read(plan):
+    if any(shape(plan) for shape in OWN_SHAPES) or logs.read(plan):
         return plan
     forecasts.refuse_quantiles(plan)
     plan.cutoff = next((one for one in plan.reasons if one.key == "cutoff"), None)
@@ -43,5 +47,5 @@ def _do_without_a_header(plan: Plan) -> None:
     names = [
         "date" if column is plan.label else f"c{column.place + 1}" for column in plan.grid.columns
     ]
-    mend = plan.options.mend(header=names)
-    raise plan.grid.error(None, f"there is no header; to name the columns, pass {mend}")
+    fix = plan.options.fix(header=names)
+    raise plan.grid.error(None, f"there is no header; to name the columns, pass {fix}")

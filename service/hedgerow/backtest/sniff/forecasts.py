@@ -21,8 +21,8 @@ def refuse_quantiles(plan: Plan) -> None:
     """A forecast hub's format."""
     if plan.has(_QUANTILES) and plan.has(("value", "predicted")) and not plan.chosen():
         lacks = "" if plan.has((OUTCOME, *_OUTCOMES)) else ", with no outcome"
-        mend = "keep one quantile, and give each model a column beside one called outcome"
-        raise plan.grid.error(None, f"this is a long table of quantiles{lacks}; {mend}")
+        fix = "keep one quantile, and give each model a column beside one called outcome"
+        raise plan.grid.error(None, f"this is a long table of quantiles{lacks}; {fix}")
 
 
 def are_asked_for(plan: Plan) -> bool:
@@ -90,11 +90,11 @@ def _miss_outcome(plan: Plan) -> None:
     options, likely = plan.options, plan.named(_MAYBE_OUTCOMES)
     if likely and (options.names(likely.name) or likely.holds_words):
         likely = None
-    mend = options.mend(outcome_column=likely.name if likely else "NAME")
+    fix = options.fix(outcome_column=likely.name if likely else "NAME")
     if are_asked_for(plan):
         cause = f"these settings are for forecasts, but no column is {OUTCOME!r}"
-        raise plan.grid.error(None, f"{cause}; name the one that was forecast: pass {mend}")
+        raise plan.grid.error(None, f"{cause}; name the one that was forecast: pass {fix}")
     stated = options.kind or options.prices or options.units or plan.has(["x"])
     if likely and not stated and len(plan.numeric) > 1:
         cause = f"{likely.name!r} is played as an expert, and higher numbers count as better"
-        plan.account.warn(f"{cause}. If it is what the others forecast, pass {mend}.")
+        plan.account.warn(f"{cause}. If it is what the others forecast, pass {fix}.")

@@ -1,5 +1,7 @@
 """A log of decisions: in each row the action taken, its reward, and the chance that it had."""
 
+import re
+
 from hedgerow.backtest.options import Options
 from hedgerow.backtest.read import numbers
 from hedgerow.backtest.read.cells import filled
@@ -14,6 +16,7 @@ _REWARDS = ("reward", "click", "clicked", "isclick", "conversion", "converted")
 _AMOUNTS = ("outcome", "revenue", "purchase", "payoff", "clicks", "y")
 _PROPENSITIES = ("propensity", "propensityscore", "pscore", "actionprob", "actionprobability")
 _PROBABILITIES = (*_PROPENSITIES, "loggingprob", "probability", "prob", "p")
+CONTROLS = re.compile(r"(?<![a-z])(control|ctrl|baseline|current|original|old)(?![a-z])", re.I)
 _CYCLES = ("hour", "weekday", "month", "quarter")  # which are features, though they tell the time
 
 
@@ -50,28 +53,29 @@ def read(plan: Plan) -> bool:
         return False
     for part, column in {"action": action, "reward": reward}.items():
         if column is None:
-            mend = options.mend(**{f"{part}_column": "NAME"})
+            fix = options.fix(**{f"{part}_column": "NAME"})
             cause = f"this is a log of decisions, but its {part} has no usual name"
-            raise plan.grid.error(None, f"{cause}; pass {mend}")
+            raise plan.grid.error(None, f"{cause}; pass {fix}")
     if chance is None and not options.uniform_log:
         raise plan.grid.error(
             None,
             "this is a log of decisions, with no column for the chance that each action had. "
             "Without it, an arm that was shown to likelier buyers would look the better arm. "
-            f"Pass {options.mend(probability_column='NAME')} or, if every arm was always equally "
-            f"likely, {options.mend(uniform_log=True)}",
+            f"Pass {options.fix(probability_column='NAME')} or, if every arm was always equally "
+            f"likely, {options.fix(uniform_log=True)}",
         )
     if options.uniform_log and "probability" in found:
-        mend = f"leave out {options.mend(uniform_log=True)}"
-        raise plan.grid.error(options.probability_column, f"it has the probabilities, so {mend}")
+        fix = f"leave out {options.fix(uniform_log=True)}"
+        raise plan.grid.error(options.probability_column, f"it has the probabilities, so {fix}")
     if options.uniform_log and chance:
         plan.reasons[chance], chance = "the log is said to be uniform", None
     found = {"action": action, "reward": reward, "probability": chance} | found
-    plan.log = {part: column for part, column in found.items() if column is not None}
-    if len(set(plan.log.values())) < len(plan.log):
-        raise plan.grid.error(None, f"the {', '.join(plan.log)} need a column each")
-    parts = (f"{column.name!r} as its {part}" for part, column in plan.log.items())
+    plan.roles = {part: column for part, column in found.items() if column is not None}
+    if len(set(plan.roles.values())) < len(plan.roles):
+        raise plan.grid.error(None, f"the {', '.join(plan.roles)} need a column each")
+    parts = (f"{column.name!r} as its {part}" for part, column in plan.roles.items())
     plan.shape = f"a log of decisions, with {', '.join(parts)}"
+    plan.loader = "log"
     _find_features(plan)
     return True
 
@@ -85,7 +89,7 @@ def _holds_amounts(column: Column) -> bool:
 def _find_features(plan: Plan) -> None:
     if plan.options.features is not None:
         features = [plan.grid.column(name) for name in plan.options.features if name]
-        for column in set(features).intersection(plan.log.values()):
+        for column in set(features).intersection(plan.roles.values()):
             raise plan.grid.error(column.name, "it is part of the decision, so it is no feature")
         plan.play(features)
         return
@@ -93,7 +97,7 @@ def _find_features(plan: Plan) -> None:
     plan.leave_out(results, "a result, which was not known when deciding")
     free = [column for column in plan.free if not column.is_index]
     times = (one for one in plan.grid.columns if one.key in _CYCLES and not one.holds_dates)
-    plan.play([*free, *(one for one in times if one not in plan.log.values())])
+    plan.play([*free, *(one for one in times if one not in plan.roles.values())])
 
 
 def _has_every_arm(plan: Plan, action: Column) -> bool:

@@ -12,8 +12,8 @@ def read(plan: Plan) -> bool:
     if not plan.keys or (len(chosen) > 1 and options.series_column is None):
         return False
     if plan.label is None:
-        mend = options.mend(label_column="NAME")
-        raise plan.grid.error(None, f"a long table needs dates or round numbers; pass {mend}")
+        fix = options.fix(label_column="NAME")
+        raise plan.grid.error(None, f"a long table needs dates or round numbers; pass {fix}")
     usual = quotes.CLOSES if options.prices else (*_RETURNS, *quotes.CLOSES)
     numeric = list(chosen.values()) or plan.numeric
     column = numeric[0] if len(chosen) == 1 else quotes.price(plan) or plan.named(usual)
@@ -23,9 +23,9 @@ def read(plan: Plan) -> bool:
         if not numeric or not (options.prices or options.series_column):
             return False
         cause = f"it has a row for each date and {plan.keys[0].name!r}, and several numbers in each"
-        mend = options.mend(price_column=numeric[0].name)
+        fix = options.fix(price_column=numeric[0].name)
         choice = listed(column.name for column in numeric)
-        raise plan.grid.error(None, f"{cause}; say which to play, of {choice}: pass {mend}")
+        raise plan.grid.error(None, f"{cause}; say which to play, of {choice}: pass {fix}")
     fields = [quotes.field(one.name) for one in plan.numeric]
     is_price = quotes.field(column.name) in quotes.CLOSES
     plan.are_prices = is_price or (quotes.are_quotes(fields) and column.key not in _RETURNS)

@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from hedgerow.backtest.options import Account, Options
+from hedgerow.backtest.options import Account, Options, Readings
 from hedgerow.backtest.read.grid import Column, Grid
+from hedgerow.errors import InvalidError
 
 
 @dataclass
@@ -22,7 +23,8 @@ class Plan:
     values: dict[str, Column] = field(default_factory=dict)  # by the name that each plays under
     pivot: list[Column] = field(default_factory=list)  # the keys whose cells name the experts
     series: list[Column] = field(default_factory=list)  # the keys whose rows are played apart
-    log: dict[str, Column] = field(default_factory=dict)  # a log's columns, by their part
+    loader: str = "table"  # of `prepare.files.LOADERS`
+    roles: dict[str, Column] = field(default_factory=dict)  # for any other loader, by their part
     are_prices: bool = False  # by the table's own word
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving columns out
 
@@ -35,7 +37,7 @@ class Plan:
     def parts(self) -> set[Column | None]:
         """The columns that have a part."""
         placing = *self.when, self.cutoff, *self.pivot, *self.series
-        return {*placing, *self.values.values(), *self.log.values()}
+        return {*placing, *self.values.values(), *self.roles.values()}
 
     @property
     def free(self) -> list[Column]:
@@ -72,6 +74,9 @@ class Plan:
                 raise self.grid.error(None, f"column {column.place + 1} has values but no name")
             if self.values.setdefault(column.name, column) is not column:
                 raise self.grid.error(column.name, "two columns have this name; rename one")
+
+    def unclear(self, saw: str, readings: Readings) -> InvalidError:
+        return self.options.unclear("data", saw, readings)
 
     def leave_out(self, columns: Iterable[Column], reason: str) -> None:
         self.reasons |= dict.fromkeys(columns, reason)

@@ -35,11 +35,11 @@ def _doubt(plan: Plan) -> None:
     words = [column for column in plan.free if column.holds_words and not column.is_index]
     if options.from_python and words and len(columns) == 1 and not (plan.label or options.kind):
         # Without it, this would be another kind of session.
-        mend = f"to play the other column alone, pass {options.mend(experts=list(plan.values))}"
-        raise plan.grid.error(words[0].name, f"it must hold only numbers; {mend}")
+        fix = f"to play the other column alone, pass {options.fix(experts=list(plan.values))}"
+        raise plan.grid.error(words[0].name, f"it must hold only numbers; {fix}")
     if options.prices and (run := next(quotes.bars(columns), None)):
         moves = run["close"].numbers - run["open"].numbers
         if moves.min() < 0 < moves.max():
             first, close = run["open"].name, run["close"].name
             cause = f"The columns from {first!r} to {close!r} move as one asset's quotes do"
-            plan.account.warn(f"{cause}. If they are, pass {options.mend(price_column=close)}.")
+            plan.account.warn(f"{cause}. If they are, pass {options.fix(price_column=close)}.")

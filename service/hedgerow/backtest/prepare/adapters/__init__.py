@@ -1,14 +1,14 @@
 """What a table means to each kind of session: its rounds, its default settings and its score."""
 
 from hedgerow.backtest.options import OUTCOME, Options
-from hedgerow.backtest.prepare.adapters.base import Reading
+from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.adapters.forecasts import Forecasts
 from hedgerow.backtest.prepare.adapters.gradients import Gradients
 from hedgerow.backtest.prepare.adapters.holdings import Holdings
 from hedgerow.backtest.prepare.adapters.payoffs import Outcomes, Payoffs, Rewards
 from hedgerow.errors import InvalidError
 
-READINGS: dict[str, type[Reading]] = {
+ADAPTERS: dict[str, type[Adapter]] = {
     "experts": Payoffs,
     "bandit": Rewards,
     "bit": Outcomes,
@@ -20,8 +20,8 @@ READINGS: dict[str, type[Reading]] = {
 
 def kind_of(names: list[str], options: Options) -> str:
     if options.kind is not None:
-        if options.kind not in READINGS:
-            raise InvalidError("kind", f"it must be one of {', '.join(READINGS)}")
+        if options.kind not in ADAPTERS:
+            raise InvalidError("kind", f"it must be one of {', '.join(ADAPTERS)}")
         return options.kind
     if len(names) > 1 and OUTCOME in names:
         return "forecast"

@@ -1,4 +1,4 @@
-"""What every kind's reading of a table has."""
+"""What every adapter between a table and a kind of session has."""
 
 import math
 from abc import ABC, abstractmethod
@@ -20,7 +20,8 @@ from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.sessions.state import Played
 
 
-class Reading(ABC):
+class Adapter(ABC):
+    kind: ClassVar[str]  # stated only by an adapter that a loader names
     has_prices: ClassVar[bool] = False
     swept: ClassVar[tuple[str, ...]] = ("advantage", "lowest_advantage")  # of status, in a sweep
 
@@ -72,8 +73,13 @@ class Reading(ABC):
     def defaults(self) -> dict[str, Any]:
         """The settings that the table supplies, unless the user gave them."""
 
-    @abstractmethod
-    def rounds(self, session: AnySession, block: Block) -> Rounds: ...
+    def rounds(self, session: AnySession, block: Block) -> Rounds:
+        """An adapter has this, or a `play` of its own."""
+        raise NotImplementedError
+
+    def play(self, session: AnySession, block: Block) -> tuple[Rounds, Played]:
+        rounds = self.rounds(session, block)
+        return rounds, session.replay(*rounds)
 
     @abstractmethod
     def score(self, session: AnySession) -> Score:
@@ -93,8 +99,8 @@ class Reading(ABC):
         if not session.settings.clip and outside.any():
             least, most = self.extremes
             wider = [math.floor(min(low, least)), math.ceil(max(high, most))]
-            mend = f"{self.options.mend(payoff_range=wider)}, or {self.options.mend(clip=True)}"
-            block.refuse(outside, f"{{}} is outside the payoff range [{low}, {high}]; pass {mend}")
+            fix = f"{self.options.fix(payoff_range=wider)}, or {self.options.fix(clip=True)}"
+            block.refuse(outside, f"{{}} is outside the payoff range [{low}, {high}]; pass {fix}")
 
     def _awake(self, session: AnySession, block: Block) -> Flags:
         cash = len(session.state.names) - len(block.names)
@@ -105,8 +111,8 @@ class Reading(ABC):
         block.refuse(np.asarray(~awake[:, cash:].any(axis=1)), "no expert has a value")
         in_baseline = column(session.model.experts, "prior") > 0
         if not (covered := np.asarray(awake[:, in_baseline].any(axis=1))).all():
-            mend = f"fill it in, or pass {self.options.mend(baseline='uniform')}"
-            block.refuse(~covered[:, None] & in_baseline, f"the baseline has no value here; {mend}")
+            fix = f"fill it in, or pass {self.options.fix(baseline='uniform')}"
+            block.refuse(~covered[:, None] & in_baseline, f"the baseline has no value here; {fix}")
         return awake
 
 

@@ -9,14 +9,14 @@ from hedgerow.backtest.metrics import Rounds, Score
 from hedgerow.backtest.metrics.errors import Errors
 from hedgerow.backtest.options import OUTCOME
 from hedgerow.backtest.prepare import sanity_checks
-from hedgerow.backtest.prepare.adapters.base import Reading
+from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.table import Block
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
 from hedgerow.sessions.state import Played
 
 
-class Forecasts(Reading):
+class Forecasts(Adapter):
     def defaults(self) -> dict[str, Any]:
         if OUTCOME not in self.table.names:
             raise InvalidError("data", f"forecasts need a column called {OUTCOME!r}")

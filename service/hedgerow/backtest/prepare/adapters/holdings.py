@@ -36,9 +36,9 @@ class Holdings(Payoffs):
             self._refuse_ruin_and_more()
         if not options.prices and options.units is None:
             if mistaken := sanity_checks.mistaken(first):
-                what, mend = mistaken
-                right = f"if they are simple returns, pass {options.mend(units='returns')}"
-                cause = f"the numbers look like {what}: pass {options.mend(**mend)}"
+                what, fix = mistaken
+                right = f"if they are simple returns, pass {options.fix(units='returns')}"
+                cause = f"the numbers look like {what}: pass {options.fix(**fix)}"
                 raise InvalidError("data", f"{cause}; {right}")
             sanity_checks.of_large_returns(first, options, self.account)
         sanity_checks.of_scale(first, "returns", options, self.account)

@@ -11,7 +11,7 @@ from hedgerow.backtest.metrics.sums import Sums
 from hedgerow.backtest.metrics.wealth import BetWealth, Wealth
 from hedgerow.backtest.options import OUTCOME
 from hedgerow.backtest.prepare import sanity_checks
-from hedgerow.backtest.prepare.adapters.base import Reading, built_in
+from hedgerow.backtest.prepare.adapters.base import Adapter, built_in
 from hedgerow.backtest.prepare.table import Block
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
@@ -19,7 +19,7 @@ from hedgerow.learning.jit import Floats
 from hedgerow.sessions.state import Played
 
 
-class Payoffs(Reading):
+class Payoffs(Adapter):
     """A column for each expert. An empty cell means that it was unavailable."""
 
     has_prices = True
@@ -40,14 +40,14 @@ class Payoffs(Reading):
             return options.units != "payoffs"
         if sanity_checks.are_returns(first, *self.extremes):
             cause = "The payoffs look like simple returns, so they were compounded too"
-            account.note(f"{cause}; if they are not, pass {options.mend(units='payoffs')}.")
+            account.note(f"{cause}; if they are not, pass {options.fix(units='payoffs')}.")
             return True
         sanity_checks.of_percent(first, options, account)
         return False
 
     def _refuse_ruin_and_more(self) -> None:
-        mend = f"; if they are in percent, pass {self.options.mend(units='percent')}"
-        cause = "a return of {} is below -100%" + mend * (self.options.units != "percent")
+        fix = f"; if they are in percent, pass {self.options.fix(units='percent')}"
+        cause = "a return of {} is below -100%" + fix * (self.options.units != "percent")
         for block in self.blocks() if self.extremes[0] < -1 else ():
             block.refuse(block.values < -1, cause)
 
@@ -77,7 +77,7 @@ class Payoffs(Reading):
         say = self.account.warn if self.options.settings.get("turnover_fee") else self.account.note
         say(
             "The floor is on the sum of returns, not on wealth, and rebalancing after prices drift "
-            f"is not charged any fee. For both, pass {self.options.mend(kind='portfolio')}, whose "
+            f"is not charged any fee. For both, pass {self.options.fix(kind='portfolio')}, whose "
             "max_loss is a share of wealth, below 1."
         )
         return Wealth(session, self.table.labels)
@@ -109,9 +109,9 @@ class Outcomes(Payoffs):
 
     def defaults(self) -> dict[str, Any]:
         if len(self.table.names) > 1 and OUTCOME not in self.table.names:
-            mend = self.options.mend(experts=self.table.names[:1])
+            fix = self.options.fix(experts=self.table.names[:1])
             cause = f"a bit session takes one column, or one called {OUTCOME!r}"
-            raise InvalidError("data", f"{cause}; choose one, as with {mend}")
+            raise InvalidError("data", f"{cause}; choose one, as with {fix}")
         if "payoff_range" in self.options.settings or not self.options.prices:
             return {}
         largest = max(map(abs, self.extremes)) or 1.0
@@ -132,6 +132,6 @@ class Outcomes(Payoffs):
         logs = "log " * self.options.prices
         self.account.note(
             f"It bets for or against one asset, and the floor is on its sum of {logs}returns. "
-            f"To hold the asset or cash, never short, pass {self.options.mend(kind='portfolio')}."
+            f"To hold the asset or cash, never short, pass {self.options.fix(kind='portfolio')}."
         )
         return BetWealth(session, self.table.labels, are_logs=self.options.prices)
