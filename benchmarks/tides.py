@@ -1,6 +1,7 @@
 """Bandits on sites with cycles, beside Thompson sampling: one counted decision an hour."""
 
 from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
@@ -8,10 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from benchmarks import worlds
+from benchmarks.site import GAIN, Site
 from benchmarks.tables import show
 from benchmarks.worlds import HOURS, World
 from hedgerow.kinds import Offer, Report, open_session, parse_settings
-from hedgerow.kinds.bandit import BanditSession, status
+from hedgerow.kinds.bandit import BanditSession, batches, status
+from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Floats, read
 
 SEEDS, MANY_SEEDS = range(40), range(200)
@@ -123,10 +126,46 @@ def floors(probability: float | None, seeds: range = MANY_SEEDS) -> list[object]
     ]
 
 
+def single_decisions(seeds: range = SEEDS) -> list[object]:
+    """The daily site, with a decision for each page, and an hour's pages open."""
+    world = worlds.TIDES["daily"]
+    rates = np.array([world.means(hour) for hour in range(HOURS)])
+    site = Site(rates, np.eye(rates.shape[1])[0], world.pages * HOURS, world.pages, world.max_loss)
+    ends = [(site.hedgerow(seed, "measured")[-1, GAIN], site.thompson(seed)[-1]) for seed in seeds]
+    return ["daily, a decision for each page", *_shares(np.mean(ends, axis=0) / site.best_gain)]
+
+
+def personalised(level: Callable[[float], float], seed: int, pages: int = 1000) -> float:
+    """The share of the best gain, where each of three groups has its own best arm."""
+    rng, arms = np.random.default_rng(seed), ["a", "b", "c"]
+    settings = {"kind": "bandit", "experts": arms, "baseline": "a", "max_loss": 200, "seed": seed}
+    session = cast("BanditSession", open_session(parse_settings(settings)))
+    session.name_features({"group": 0})
+    groups = rng.integers(3, size=pages * HOURS)
+    levels = np.repeat([level(hour) for hour in range(HOURS)], pages)[:, None]
+    rates = levels * (0.03 + 0.015 * np.eye(3)[groups])
+    contexts = Contexts(np.full((len(groups), 1), np.nan), groups[:, None] + 1)
+    bases, paid = np.tile([1.0, 0, 0], (len(groups), 1)), rng.random(rates.shape) < rates
+    played = batches.replay(session, np.ones(rates.shape, bool), bases, 1.0 * paid, False, contexts)
+    edges = rates - rates[:, :1]
+    return float((played.weights * edges).sum() / edges.max(axis=1).sum())
+
+
+def _shares(values: Iterable[float]) -> list[str]:
+    return [f"{value:.2f}" for value in values]
+
+
+def _with_context(name: str, level: Callable[[float], float]) -> list[object]:
+    return [name, *_shares([float(np.mean([personalised(level, seed) for seed in SEEDS]))])]
+
+
 def run(data: Path | None) -> None:
     headings = ["world", "Hedgerow", "Thompson", "lifts that always cover", "right at the end"]
     everywhere = worlds.TIDES | worlds.HELD_OUT
     show("Share of the best gain", headings, map(learning, everywhere, everywhere.values()))
+    show("The same, with single decisions", headings[:3], [single_decisions()])
+    levels = {"none": lambda _: 1.0, "daily": worlds.day}
+    show("The same, with context", ["cycle", "Hedgerow"], map(_with_context, levels, levels.values()))
     headings = ["world", "ever a winner", "lifts that always cover"]
     show("No arm is better", headings, map(false_winners, worlds.EQUAL, worlds.EQUAL.values()))
     headings = ["`floor_probability`", "runs past the floor", "mean loss", "steady", "daily"]

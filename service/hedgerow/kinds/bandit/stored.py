@@ -47,7 +47,7 @@ BOOKED = frozenset({"books", "cohorts", "waiting", "evidence", "ladder"})
 BOUNDS: Bounds = {
     "arms": dict.fromkeys(Arm.__annotations__, _SIZE),
     "tide": dict.fromkeys(Tide.__annotations__, _SIZE),
-    "memories": {"odds": (tides.UNBORN, tides.SURE), "age": _SIZE},
+    "memories": {"odds": (tides.UNBORN, 2 * tides.SURE), "head_start": _SIZE, "age": _SIZE},
     "lifts": dict.fromkeys(Lift.__annotations__, (0, 1e60)) | dict.fromkeys(("arm", "base"), _ANY),
     "ladder": {"reserved": (0, math.inf)},
     "cohorts": dict.fromkeys(Cohort.__annotations__, _SIZE),

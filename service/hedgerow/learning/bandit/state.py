@@ -58,6 +58,7 @@ class Memory:
     """One account of how the arms compare: that nothing has changed since it began."""
 
     odds: float  # the logarithm of its odds against the current one
+    head_start: float  # the part of those that it did not earn by foretelling
     age: int  # in blocks
 
 
@@ -69,8 +70,9 @@ class Tide:
     recent_exposure: float
     usual_reward: float
     usual_exposure: float
-    slump: float  # a CUSUM of the evidence that the level is below the usual one
-    alarms: int  # times that it was,
+    slump: float  # CUSUMs of the evidence that the level is below the usual one,
+    surge: float  # and above it
+    alarms: int  # times that it was either,
     changes: int  # and times that the arms were found to compare differently
     since: int  # the draws that had settled at the last change
     most_arms: int  # every arm that has ever been compared

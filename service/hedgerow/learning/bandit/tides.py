@@ -10,7 +10,8 @@ Ripe draws are gathered in blocks, and each block is foretold by several `memori
 
 Once one arm has nearly every draw, its own fall looks like a tide, and the few other draws are slow
 to say which it is. So a fall in the level gives that block's challenger better odds, and the leader
-tries the others for a while. The odds are how often a fall has turned out to be a change.
+tries the others for a while. The odds are how often a move of the level has turned out to be a
+change, so they are high on a site that has shown no tide.
 """
 
 import math
@@ -35,10 +36,10 @@ LEAST_DRAWS, EVENTS, MOST_DRAWS = 64.0, 10.0, 1000.0
 HAZARD, SURE = -8.0, 4.0  # log odds of a newborn challenger, and of one that takes over
 UNBORN = -1e6
 LIFETIMES = (1, 6, 24, 128)  # blocks that each challenger gets to show what it can do
-HELD_LOOSELY = 10.0  # events of each rival's record that a challenger starts with
+HELD_LOOSELY = 4.0  # events of each rival's record that a challenger starts with
 FAVOURITE = 0.3  # of a block's draws
-FALL, ALARM = 0.7, 6.0  # the CUSUM tests for a level of this much of the usual one
-LEAST_DOUBT = 0.02
+FALL, ALARM = 0.7, 7.5  # the CUSUMs test for a level of this much of the usual one, or its inverse
+LEAST_DOUBT, MOST_DOUBT = 0.02, 0.9
 RETURN, RETURN_DELAY, LEAST_RETURN = 0.3, 6.0, 0.002  # the former memory's odds fall as 1 / age
 RECENT_EVENTS, USUAL_EVENTS, USUAL_BLOCKS = 50.0, 500.0, 16.0
 
@@ -78,14 +79,19 @@ def _odds_of_change(bandit: Bandit, events: float) -> float:
     total = 0.0
     for i in range(len(bandit.arms)):
         foretold = work[COUNTS, i] * usual * work[SHAPES, i] / work[RATES, i]
-        tide.slump += (work[TOTALS, i] * math.log(FALL) + foretold * (1.0 - FALL)) / work[UNITS, i]
+        evidence = work[TOTALS, i] * math.log(FALL)
+        tide.slump += (foretold * (1.0 - FALL) + evidence) / work[UNITS, i]
+        tide.surge += (foretold * (1.0 - 1.0 / FALL) - evidence) / work[UNITS, i] if usual else 0.0
         total += work[TOTALS, i]
     if tide.slump > ALARM:
-        doubt = (tide.changes + 0.5) / (tide.alarms + 1.0)
-        doubt = min(0.5, max(LEAST_DOUBT, doubt))
+        doubt = (tide.changes + MOST_DOUBT) / (tide.alarms + 1.0)
+        doubt = min(MOST_DOUBT, max(LEAST_DOUBT, doubt))
         odds, kept, tide.slump = math.log(doubt / (1.0 - doubt)), 0.0, 0.0
         tide.alarms += 1
-    tide.slump = max(0.0, tide.slump)
+    if tide.surge > ALARM:
+        tide.surge = 0.0
+        tide.alarms += 1
+    tide.slump, tide.surge = max(0.0, tide.slump), max(0.0, tide.surge)
     tide.usual_reward = kept * tide.usual_reward + total
     tide.usual_exposure = kept * tide.usual_exposure + memories.exposure(bandit)
     return odds
@@ -104,7 +110,8 @@ def _challenge(bandit: Bandit, draws: float, doubt: float) -> None:
             place, odds = FIRST_CHALLENGER + k, born
     if place < 0:
         return
-    bandit.memories[place].odds, bandit.memories[place].age = odds, 0
+    memory = bandit.memories[place]
+    memory.odds, memory.head_start, memory.age = odds, max(0.0, odds), 0
     records, work = bandit.records, bandit.work
     for i in range(len(records)):
         reward, exposure = records[i, 2 * CURRENT], records[i, 2 * CURRENT + 1]
@@ -132,7 +139,7 @@ def _score(bandit: Bandit) -> None:
         else:
             memories.keep(bandit, m, level)
         best = m if memory.odds > bandit.memories[best].odds else best
-    if bandit.memories[best].odds > SURE:
+    if bandit.memories[best].odds > SURE + bandit.memories[best].head_start:
         _take_over(bandit, best)
 
 
@@ -151,9 +158,9 @@ def _take_over(bandit: Bandit, memory: int) -> None:
             records[i, 2 * CURRENT + part] = new
     for m in range(FORMER, MEMORIES):
         bandit.memories[m].odds = _odds_of_return(0) if m == FORMER else UNBORN
-        bandit.memories[m].age = 0
+        bandit.memories[m].head_start, bandit.memories[m].age = 0.0, 0
     tide = bandit.tide[0]
-    tide.usual_reward = tide.usual_exposure = tide.slump = 0.0
+    tide.usual_reward = tide.usual_exposure = tide.slump = tide.surge = 0.0
     tide.recent_reward = tide.recent_exposure = 0.0
     note_change(bandit)
 
