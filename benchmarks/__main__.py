@@ -16,6 +16,7 @@ PARTS = (
     "traffic",
     "tides",
     "context",
+    "rankings",
     "logs",
     "pages",
     "limits",

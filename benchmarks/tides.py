@@ -165,7 +165,9 @@ def run(data: Path | None) -> None:
     show("Share of the best gain", headings, map(learning, everywhere, everywhere.values()))
     show("The same, with single decisions", headings[:3], [single_decisions()])
     levels = {"none": lambda _: 1.0, "daily": worlds.day}
-    show("The same, with context", ["cycle", "Hedgerow"], map(_with_context, levels, levels.values()))
+    show(
+        "The same, with context", ["cycle", "Hedgerow"], map(_with_context, levels, levels.values())
+    )
     headings = ["world", "ever a winner", "lifts that always cover"]
     show("No arm is better", headings, map(false_winners, worlds.EQUAL, worlds.EQUAL.values()))
     headings = ["`floor_probability`", "runs past the floor", "mean loss", "steady", "daily"]

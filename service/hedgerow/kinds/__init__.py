@@ -12,6 +12,7 @@ from hedgerow.kinds.convex import ConvexSession
 from hedgerow.kinds.experts import ExpertsSession
 from hedgerow.kinds.forecast import ForecastSession
 from hedgerow.kinds.portfolio import PortfolioSession
+from hedgerow.kinds.ranking import RankingSession
 from hedgerow.sessions.base import AnySession
 from hedgerow.sessions.fields import Input, validated
 from hedgerow.sessions.merging import merged
@@ -36,6 +37,7 @@ KINDS: dict[str, type[AnySession]] = {
     "bandit": BanditSession,
     "convex": ConvexSession,
     "portfolio": PortfolioSession,
+    "ranking": RankingSession,
 }
 
 if TYPE_CHECKING:

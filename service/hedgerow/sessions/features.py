@@ -60,17 +60,22 @@ def is_name(text: str) -> bool:
     return len(text) <= 128 and re.fullmatch(NAME_PATTERN, text) is not None
 
 
-def places_with(places: dict[str, int], context: Mapping[str, Any]) -> dict[str, int]:
+def places_with(
+    places: dict[str, int],
+    context: Mapping[str, Any],
+    field: str = "context",
+    most: int = MOST_FEATURES,
+) -> dict[str, int]:
     """Each feature's place, with any that `context` is the first to give a value, in a copy."""
     if context.keys() <= places.keys():
         return places
     # Sorted, so that the order of a JSON object's keys cannot change a decision.
     new = sorted(name for name in context.keys() - places.keys() if context[name] is not None)
-    if len(places) + len(new) > MOST_FEATURES:
+    if len(places) + len(new) > most:
         raise InvalidError(
-            "context",
+            field,
             f"it would give the session {len(places) + len(new):,} feature names, and the limit is "
-            f'{MOST_FEATURES}; keep what varies in the value, as in {{"country": "FR"}}, and leave '
+            f'{most}; keep what varies in the value, as in {{"country": "FR"}}, and leave '
             "out the rest",
             code="limit_exceeded",
         )
@@ -85,13 +90,17 @@ def word_hash(word: str, seed: int) -> int:
 
 
 def as_rows(
-    contexts: Sequence[Mapping[str, Any] | None], places: dict[str, int], seed: int
+    contexts: Sequence[Mapping[str, Any] | None], places: dict[str, int], seed: int, spare: int = 0
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """Each one's numbers, NaN where it has none, and its words' hashes, 0 where it has none."""
-    numbers, words = [nan] * (len(contexts) * len(places)), [0] * (len(contexts) * len(places))
+    """Each one's numbers, NaN where it has none, and its words' hashes, 0 where it has none.
+
+    Each row starts with some `spare` places.
+    """
+    shape = count, width = len(contexts), spare + len(places)
+    numbers, words = [nan] * (count * width), np.zeros(count * width, np.int64)
     hashes: dict[str, int] = {}
     for row, context in enumerate(contexts):
-        start = row * len(places)
+        start = row * width + spare
         for name, value in (context or {}).items():
             if type(value) is str:
                 if value not in hashes:
@@ -99,5 +108,4 @@ def as_rows(
                 words[start + places[name]] = hashes[value]
             elif value is not None:
                 numbers[start + places[name]] = value
-    shape = len(contexts), len(places)
-    return np.array(numbers, float).reshape(shape), np.array(words, np.int64).reshape(shape)
+    return np.array(numbers, float).reshape(shape), words.reshape(shape)

@@ -43,7 +43,7 @@ def _miscounted(gate: Gate) -> str | None:
 def _silence(gate: Gate) -> str | None:
     settings, low = gate.settings, gate.settings.payoff_range[0]
     expires = settings.wait is not None and settings.on_expiry == "default"
-    if low >= 0 or settings.default_payoff is not None or not expires:
+    if settings.silence >= 0 or settings.default_payoff is not None or not expires:
         return None
     return (
         f"A draw with no report counts as {low:g}, the low end of payoff_range. If silence means "

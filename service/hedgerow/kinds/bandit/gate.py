@@ -29,14 +29,13 @@ class Gate:
 
     def __init__(self, settings: GateSettings, state: State, model: Model) -> None:
         self.settings, self.state, self.model = settings, state, model
-        (low, high), silence = settings.payoff_range, settings.default_payoff
-        arms = len(state.names)
+        (low, high), arms = settings.payoff_range, len(state.names)
         self.span = high - low
         terms = table(
             Terms,
             1,
             span=self.span,
-            silence=0.0 if silence is None else min(max((silence - low) / self.span, 0), 1),
+            silence=min(max((settings.silence - low) / self.span, 0), 1),
             measured=settings.reserve == "measured",
             max_loss=state.max_loss,
             loss_per_round=settings.loss_per_round,

@@ -193,8 +193,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
         results.reward_in(self.settings, report)
 
     def _default_report(self, decision: Decision | None) -> BanditReport:
-        reward = self.settings.default_payoff
-        return BanditReport(reward=self.settings.payoff_range[0] if reward is None else reward)
+        return BanditReport(reward=self.settings.silence)
 
     def _report(self, decision: Decision, report: BanditReport) -> float:
         found = results.read(self.settings, decision, report)

@@ -12,6 +12,12 @@ from hedgerow.sessions.settings import Clip, Expiry, Range, RosterSettings, Sett
 
 DEFAULT_WAIT = 3600.0
 CUSHION_ONLY = "only the rule 'cushion' has this; drop it or the rule"
+RESERVE = (
+    "What an open decision reserves. `measured` suits many open at once, and can overshoot the "
+    "floor if reward rates turn suddenly."
+)
+
+Reserve = Literal["worst_case", "measured"]
 
 
 class GateSettings(Settings):
@@ -24,17 +30,18 @@ class GateSettings(Settings):
     on_expiry: Expiry = Field(
         default="default", description="By default the lowest reward: no click."
     )
-    reserve: Literal["worst_case", "measured"] = Field(
-        default="worst_case",
-        description="What an open decision reserves. `measured` suits many open at once, and can "
-        "overshoot the floor if reward rates turn suddenly.",
-    )
+    reserve: Reserve = Field(default="worst_case", description=RESERVE)
     loss_per_round: Amount = Field(default=0.0, description="Each round lowers the floor by this.")
     floor_probability: Annotated[float, Field(strict=True, ge=0.5, le=1 - 1e-9)] | None = Field(
         default=None,
         description="Such as 0.95: the chance that the true advantage never passes the floor. "
         "Without it, the floor holds in expectation.",
     )
+
+    @property
+    def silence(self) -> float:
+        """The reward of a draw that is never reported."""
+        return self.payoff_range[0] if self.default_payoff is None else self.default_payoff
 
 
 class BanditSettings(GateSettings, RosterSettings):

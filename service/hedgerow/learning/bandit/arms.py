@@ -92,6 +92,12 @@ def silent_share(bandit: Bandit) -> float:
 
 
 @kernel
+def share_of_silence(bandit: Bandit) -> float:
+    """`silent_share`, for Python to call."""
+    return silent_share(bandit)
+
+
+@kernel
 def describe(bandit: Bandit, records: Floats) -> float:
     """Write each arm's count and total over all its draws, and its dispersion, as three rows.
 

@@ -138,6 +138,8 @@ def commit(model: Model, bandit: Bandit, chances: Chances, ticket: Ticket) -> No
     guard.reserve(model.ledger[0], ticket.worst)
     assurance.reserve(bandit, ticket.worst, ticket.size)
     bandit.books[0].last_size = ticket.size
+    if chances.scale > 0.0:
+        bandit.books[0].last_scale = chances.scale
     count_open(model, bandit, chances, ticket.size)
     if ticket.arm >= 0:
         cohorts.join(bandit, ticket.number, ticket.arm)

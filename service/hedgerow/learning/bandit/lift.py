@@ -16,7 +16,7 @@ from hedgerow.learning.bandit.state import (
     Chances,
     Draws,
 )
-from hedgerow.learning.jit import inner
+from hedgerow.learning.jit import inner, kernel
 
 # An arm that was due so many draws is judged by its count, which has no luck of the draw in it.
 MANY_DRAWS = 20.0
@@ -69,6 +69,19 @@ def add(bandit: Bandit, chances: Chances, draws: Draws, count: float, reward: fl
         sums.pooled_arm += pooled / sizes[i]
         sums.pooled_both += pooled / sizes[i] * base[i]
         sums.pooled_base += pooled * base_spread
+
+
+@kernel
+def add_tie(bandit: Bandit, i: int, weight: float, reward: float) -> None:
+    """Add a draw in which an arm did just what the baseline does, so that the reward is both's."""
+    sums = bandit.lifts[i]
+    sums.weight += weight
+    sums.arm += weight * reward
+    sums.base += weight * reward
+    variance = (weight * reward) ** 2
+    sums.own_arm += variance
+    sums.own_both += variance
+    sums.own_base += variance
 
 
 @inner

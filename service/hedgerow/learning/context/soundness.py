@@ -26,7 +26,7 @@ from hedgerow.learning.context.state import (
 from hedgerow.learning.jit import Floats, read
 
 HUGE, TINY = 1e20, 1e-20
-_SIGNED = {"faded", "slump", "centre", "mean", "near_mean", "tunings"}
+_SIGNED = {"faded", "slump", "centre", "mean", "near_mean", "tunings", "last", "step"}
 
 
 def has_shapes(stored: list[Any], arms: int, named: int) -> bool:
@@ -43,7 +43,7 @@ def is_sound(learner: Learner) -> bool:
     fitted, penalties = learner.regressions[:, :size], learner.regressions[:, size : 2 * size]
     sizes = [one[name] for one in (summary, slots, fits) for name in one.dtype.names or ()]
     conditions = [
-        *(one[name] >= 0 for one in tables for name in set(one.dtype.names or ()) - _SIGNED),
+        *map(_has_signs, tables),
         *(np.abs(one) <= HUGE for one in (*sizes, learner.regressions)),
         summary["most_slots"] <= MOST_SLOTS,
         summary["faded"] <= 0,
@@ -51,7 +51,7 @@ def is_sound(learner: Learner) -> bool:
         roles[FIRST_BLEND:FIRST_SLOT] == BLEND,
         (roles[FIRST_SLOT:][held] >= NUMBER) & (roles[FIRST_SLOT:][held] <= WORD),
         slots["feature"][FIRST_SLOT:][held] < len(features),
-        features["zeros"] <= features["seen"],
+        are_scales(features),
         slots["penalty"] >= TINY,
         penalties >= TINY,
         np.abs(fitted) <= 1e6,
@@ -59,6 +59,14 @@ def is_sound(learner: Learner) -> bool:
     return all(map(np.all, conditions)) and all(
         _is_positive_definite(regression(row, size).covariance, size) for row in learner.regressions
     )
+
+
+def are_scales(features: Any) -> bool:
+    return _has_signs(features) and bool((features["zeros"] <= features["seen"]).all())
+
+
+def _has_signs(rows: Any) -> bool:
+    return all((rows[name] >= 0).all() for name in set(rows.dtype.names) - _SIGNED)
 
 
 def _is_positive_definite(triangle: Floats, size: int) -> bool:

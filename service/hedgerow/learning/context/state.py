@@ -70,6 +70,12 @@ class Feature:
     near_count: int  # and the same without its outliers
     near_mean: float
     near_squares: float
+    last: float  # the latest number
+    steps: int  # between numbers that differ,
+    step: float  # the usual logarithm of their size,
+    longer: float  # and CUSUMs of the evidence that they have grown
+    shorter: float  # or shrunk
+    rescaled: int  # `seen` when that last happened
 
 
 class Slot:

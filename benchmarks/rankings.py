@@ -1,0 +1,117 @@
+"""Rankings, against the caller's own order, and beside Vowpal Wabbit, which has no floor."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import vowpalwabbit
+
+from benchmarks import catalogues
+from benchmarks.catalogues import Visit, World
+from benchmarks.tables import show
+from hedgerow.kinds import AnySession, open_session, parse_settings
+from hedgerow.kinds.ranking.messages import RankingOffer, RankingReport
+from hedgerow.learning.jit import Floats
+
+SEEDS, FLOOR_SEEDS, MAX_LOSS = range(8), range(20), 50
+STREAMS = {
+    "bibtex": ("bibtex", 1),
+    "bibtex, with churn": ("bibtex", 4),
+    "ltr": ("ltr", 1),
+    "yeast": ("yeast", 1),
+}
+DEAREST = 25  # times the mean price
+
+
+def _session(seed: int, **more: Any) -> AnySession:
+    settings = {"kind": "ranking", "max_loss": MAX_LOSS, "seed": seed} | more
+    return open_session(parse_settings(settings))
+
+
+def _show_page(session: AnySession, visit: Visit, slots: int) -> tuple[Any, list[str], Floats]:
+    offer = RankingOffer.model_construct(items=visit.items, context=visit.context, slots=slots)
+    decision = session.decide(offer)
+    ranking, ids = session.answer(decision)["ranking"], [item["id"] for item in visit.items]
+    return decision, ranking, visit.rates[[ids.index(item) for item in ranking]]
+
+
+def serve(world: World, seed: int, **more: Any) -> tuple[Floats, float]:
+    """The true advantage after each page, in clicks, and the most that it could have ended at."""
+    if world.price:
+        more |= {"payoff_range": [0, DEAREST * world.price], "max_loss": MAX_LOSS * world.price}
+    session, luck, due = _session(seed, **more), np.random.default_rng([seed, 1]), defaultdict(list)
+    gains, best, attention, slots = [], 0.0, world.attention, world.slots
+    for page, visit in enumerate(world.visits(np.random.default_rng(seed))):
+        decision, ranking, rates = _show_page(session, visit, slots)
+        gains.append((rates - visit.rates[:slots]) @ attention)
+        best += (np.sort(visit.rates)[::-1][:slots] - visit.rates[:slots]) @ attention
+        clicked = np.flatnonzero(luck.random(slots) < rates * attention)
+        prices = world.price * luck.lognormal(-0.32, 0.8, slots).clip(0, DEAREST)
+        rewards = {ranking[place]: float(prices[place]) or 1.0 for place in clicked}
+        soon = world.clicks_first and rewards
+        due[page + (world.late // 30 if soon else world.late)].append((decision, rewards))
+        for late, paid in due.pop(page, ()):
+            session.report(late, RankingReport(rewards=paid))
+    return np.cumsum(gains), best
+
+
+def hedgerow(visits: Iterable[Visit], seed: int) -> float:
+    session, paid = _session(seed), []
+    for visit in visits:
+        decision, (item,), (reward,) = _show_page(session, visit, 1)
+        session.report(decision, RankingReport(rewards={item: float(reward)}))
+        paid.append(reward)
+    return float(np.mean(paid))
+
+
+def squarecb(visits: Iterable[Visit], by_id: bool, seed: int) -> float:
+    def listed(features: dict[str, Any]) -> str:
+        return " ".join(f"{name}:{value}" for name, value in features.items())
+
+    products, rng, paid = "-q UA -q UI" if by_id else "-q UA", np.random.default_rng(seed), []
+    flags = f"--cb_explore_adf {products} --squarecb --gamma_scale 1000 --quiet"
+    learner = vowpalwabbit.Workspace(flags)
+    for context, items, rewards in visits:
+        lines = [f"|I {item['id']} |A {listed(item.get('features', {}))}" for item in items]
+        chances = np.array(learner.predict([f"shared |U {listed(context)}", *lines]))
+        pick = rng.choice(len(items), p=chances / chances.sum())
+        lines[pick] = f"0:{-rewards[pick]}:{chances[pick]} {lines[pick]}"
+        learner.learn([f"shared |U {listed(context)}", *lines])
+        paid.append(rewards[pick])
+    learner.finish()
+    return float(np.mean(paid))
+
+
+def gains(name: str, world: World, seeds: range = SEEDS) -> list[object]:
+    ends = np.array([(run[-1], best) for run, best in (serve(world, seed) for seed in seeds)])
+    gained, best = ends.mean(axis=0)
+    return [name, gained, best, f"{gained / best:.2f}" if best > 1e-9 else ""]
+
+
+def floor(slots: int, probability: float | None, seeds: range = FLOOR_SEEDS) -> list[object]:
+    world = catalogues.PERFECT[slots]
+    runs = np.array([serve(world, seed, floor_probability=probability)[0] for seed in seeds])
+    passed = int((runs.min(axis=1) < -MAX_LOSS).sum())
+    return [slots, probability or "none", runs.mean(axis=0).min(), f"{passed} of {len(runs)}"]
+
+
+def beside_peer(data: Path, label: str, seed: int = 1) -> list[object]:
+    name, eras = STREAMS[label]
+    visits = list(catalogues.stream(data, name, eras, np.random.default_rng(seed)))
+    uniform = np.mean([visit.rates[0] for visit in visits])
+    rewards = uniform, squarecb(visits, name != "ltr", seed), hedgerow(visits, seed)
+    return [label, *(f"{reward:.3f}" for reward in rewards)]
+
+
+def run(data: Path | None) -> None:
+    worlds = catalogues.WORLDS | catalogues.HELD_OUT
+    headings = ["world", "Hedgerow", "the best order", "share"]
+    show("Clicks gained over the caller's order", headings, map(gains, worlds, worlds.values()))
+    headings = ["slots", "`floor_probability`", "lowest mean", "runs past the floor"]
+    rows = (floor(slots, chance) for chance in (None, 0.95) for slots in catalogues.PERFECT)
+    show(f"True advantage over a perfect order, with a floor of -{MAX_LOSS}", headings, rows)
+    if data:
+        headings = ["stream", "uniform", "Vowpal Wabbit", "Hedgerow"]
+        show("Mean reward", headings, (beside_peer(data, label) for label in STREAMS))
