@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
+import pandas as pd  # type: ignore[import-untyped]
 
 from hedgerow.learning.jit import Floats
 
@@ -41,7 +41,7 @@ def _item(name: str, values: Floats) -> dict[str, Any]:
 
 
 def _chance(log_odds: Floats) -> Floats:
-    return 1 / (1 + np.exp(-log_odds))
+    return np.asarray(1 / (1 + np.exp(-log_odds)))
 
 
 def search(
@@ -115,10 +115,11 @@ def _catalogue(folder: Path, name: str) -> Catalogue:
         return pd.read_csv(folder / f"items_{file}.csv.gz", keep_default_na=False)
 
     def columns(table: pd.DataFrame, prefix: str, count: int) -> Floats:
-        return table[[f"{prefix}{k}" for k in range(count)]].to_numpy(float)
+        return np.asarray(table[[f"{prefix}{k}" for k in range(count)]], float)
 
     if name == "ltr":
         return _queries(read(name))
+    items: list[dict[str, Any]]
     if name == "bibtex":
         people, tags = read("bibtex_docs"), read("bibtex_tags")
         vectors, contexts = columns(tags, "e", 16), columns(people, "x", 16)
@@ -131,7 +132,7 @@ def _catalogue(folder: Path, name: str) -> Catalogue:
         contexts *= np.sign(contexts[0]) * math.sqrt(len(contexts))
     ids, everything = [item["id"] for item in items], np.arange(len(items))
     return items, [
-        Person(_named("x", context), everything, 1.0 * np.isin(ids, labels.split()))
+        Person(_named("x", context), everything, np.isin(ids, labels.split()).astype(float))
         for context, labels in zip(contexts, people["labels"], strict=True)
     ]
 

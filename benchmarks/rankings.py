@@ -46,7 +46,7 @@ def serve(world: World, seed: int, **more: Any) -> tuple[Floats, float]:
     for page, visit in enumerate(world.visits(np.random.default_rng(seed))):
         decision, ranking, rates = _show_page(session, visit, slots)
         gains.append((rates - visit.rates[:slots]) @ attention)
-        best += (np.sort(visit.rates)[::-1][:slots] - visit.rates[:slots]) @ attention
+        best += float((np.sort(visit.rates)[::-1][:slots] - visit.rates[:slots]) @ attention)
         clicked = np.flatnonzero(luck.random(slots) < rates * attention)
         prices = world.price * luck.lognormal(-0.32, 0.8, slots).clip(0, DEAREST)
         rewards = {ranking[place]: float(prices[place]) or 1.0 for place in clicked}

@@ -37,8 +37,8 @@ def hedgerow(world: World, seed: int, reads: bool = False, **more: Any) -> Run:
     That is the ratio of the true means, with each hour weighed as the session weighs it.
     """
     rng, arms = np.random.default_rng(seed), [str(arm) for arm in range(len(world.means(0)))]
-    settings = {"kind": "bandit", "experts": arms, "baseline": "0", "reserve": "measured"}
-    settings |= {"payoff_range": world.rewards, "max_loss": world.max_loss, "seed": seed} | more
+    settings = {"kind": "bandit", "experts": arms, "baseline": "0", "reserve": "measured"} | more
+    settings |= {"payoff_range": world.rewards, "max_loss": world.max_loss, "seed": seed}
     session = cast("BanditSession", open_session(parse_settings(settings)))
     run, waiting, truth, since = Run(), deque[Any](), np.zeros((2, len(arms))), 0
     for hour in range(HOURS):

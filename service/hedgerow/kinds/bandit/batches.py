@@ -109,7 +109,9 @@ def _learn_from_log(
     rewards = results.scaled(session.settings, raw)
     if places is not None:
         own.name_features(places)
-    sums = (np.bincount(arms, rewards**power, len(session.prior)) for power in range(3))
+    sums = (
+        np.bincount(arms, rewards**power, len(session.prior)).astype(float) for power in range(3)
+    )
     learn_log(session.gate.bandit, *sums)
     if places is not None:
         contexts = own.rows([one.context for one in rounds])
@@ -133,12 +135,12 @@ def _read_logged(session: "BanditSession", round_: BanditRound) -> tuple[int, fl
 
 
 def replay_log(
-    session: "BanditSession", drawn: logged.Drawn, bases: Floats, contexts: Contexts
+    session: "BanditSession", drawn: logged.Drawn, bases: Floats, contexts: Contexts, awake: Flags
 ) -> tuple[Played, Floats]:
     own, gate, arms = session.personaliser, session.gate, bases.shape[1]
     played, predicted = Played.empty(bases.shape, arms), np.empty(bases.shape)
     played.places[:, 1], played.results[:] = bases, 0.0
-    fixed = drawn, gate.seed, own.is_on, gate.least, np.ones(arms, bool)
+    fixed = drawn, gate.seed, own.is_on, gate.least, awake
     log = logged.Logged(*fixed, played.places, predicted, played.results, np.zeros((2, arms)))
     run = partial(logged.play, gate.model, gate.bandit, log, contexts)
     if own.is_on:

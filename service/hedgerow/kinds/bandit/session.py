@@ -233,9 +233,12 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
         """Give the columns of the contexts that `replay_log` will get their names."""
         self.personaliser.name_features(places)
 
-    def replay_log(self, drawn: Drawn, bases: Floats, contexts: Contexts) -> tuple[Played, Floats]:
+    def replay_log(
+        self, drawn: Drawn, bases: Floats, contexts: Contexts, awake: Flags | None = None
+    ) -> tuple[Played, Floats]:
         """Replay another policy's draws. Returns what it would have done, and its predictions."""
-        return batches.replay_log(self, drawn, bases, contexts)
+        awake = self._everyone if awake is None else awake
+        return batches.replay_log(self, drawn, bases, contexts, awake)
 
     # What people see.
 

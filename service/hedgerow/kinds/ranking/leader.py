@@ -41,7 +41,9 @@ TABLES: dict[str, type] = {
     "ranker_candidates": Column,
 }
 ARRAYS = tuple(f"ranker_{name}" for name in Ranker._fields[: Ranker._fields.index("rows") + 1])
-TYPES = {name: layout(TABLES[name]) if name in TABLES else np.dtype("<f8") for name in ARRAYS}
+TYPES: dict[str, np.dtype[Any]] = {
+    name: layout(TABLES[name]) if name in TABLES else np.dtype("<f8") for name in ARRAYS
+}
 TYPES[ROWS] = np.dtype("<f4")
 
 
@@ -66,7 +68,7 @@ class Candidates(NamedTuple):
     scores: Floats  # as `model.score` writes them
 
     def best(self, slots: int) -> Places:
-        return (-self.scores[0]).argsort(kind="stable")[:slots]
+        return np.argsort(-self.scores[0], kind="stable")[:slots]
 
 
 class Leader:

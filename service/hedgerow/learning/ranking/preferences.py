@@ -45,7 +45,7 @@ def of_items(ranker: Ranker) -> list[Preference]:
     squares = weights**2 @ (hits / max(hits[0], 1.0)) - effects**2
     uses = np.exp(rows[:, HEAT] - rows[:, HEAT].max(initial=0))
     found = []
-    for code in (ID, *range(FIRST_FEATURE, FIRST_FEATURE + 2 * len(ranker.item_scales[1:]), 2)):
+    for code in (ID, *range(FIRST_FEATURE, FIRST_FEATURE + 2 * (len(ranker.item_scales) - 1), 2)):
         own = keys % CODES == code
         spread = squares[own] @ uses[own] / max(uses[own].sum(), 1e-300)
         found.append((float(effects[own].sum()), float(np.sqrt(max(0.0, spread)))))
