@@ -1,7 +1,8 @@
-"""Kind `portfolio` against cash: beside its peers, under fees, and after a crash."""
+"""Kind `portfolio` against cash: beside its peers, under fees and caps, and after a crash."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from benchmarks import insurance
 from benchmarks.tables import load, show
-from hedgerow.kinds import open_session, parse_settings
+from hedgerow.kinds import Round, open_session, parse_settings
+from hedgerow.kinds.portfolio import PortfolioSession, PortfolioSettings
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions.state import Played
 
@@ -18,6 +20,7 @@ ROUNDS = 5000
 LIMIT = 0.2
 LIMITS = ("max_loss", "max_drawdown")
 FEE = 0.001
+CAP = 0.2
 FILES = {
     "nyse_o": "trading_olps_nyse_o.csv.gz",
     "french_49": "trading_french_49.csv.gz",
@@ -111,6 +114,51 @@ def _under_a_fee(market: Market) -> list[object]:
     return row
 
 
+def _under_a_cap(market: Market) -> list[object]:
+    row: list[object] = [market.name]
+    for limit, fee in product(LIMITS, (0, FEE)):
+        own = [play(run, **{limit: LIMIT}, turnover_fee=fee, max_weight=CAP) for run in market.runs]
+        assert max(one.weights[:, 1:].max() for one in own) <= CAP
+        ratchet = limit == "max_drawdown"
+        peer = _growth([insurance.insured(r, r.min(), LIMIT, ratchet, fee) for r in market.runs])
+        row.append(_growth([one.notes["wealth"] for one in own]) / peer if peer > 0 else "")
+    return row
+
+
+def late_share(
+    seed: int, others: int = 2, noise: float = 0.01, rounds: int = 200
+) -> tuple[float, float]:
+    """Of what is invested, the mean share that goes to an asset with an edge of 0.3 deviations.
+
+    It is listed after 300 rounds in which the others went nowhere, or is in a new session.
+    """
+    rng, names = np.random.default_rng(seed), [str(i) for i in range(others + 1)]
+    past = rng.normal(0, noise, (300, others))
+    since = rng.normal([0] * others + [0.003], [noise] * others + [0.01], (rounds, others + 1))
+    usual = {"baseline": "cash", "payoff_range": (-0.1, 0.1), "max_drawdown": LIMIT}
+    old, new = (
+        PortfolioSession(PortfolioSettings.model_validate(usual | {"kind": "portfolio"} | listed))
+        for listed in ({"experts": names[:-1]}, {"experts": names})
+    )
+
+    def weights(session: PortfolioSession, returns: Floats) -> Floats:
+        batch = [Round(payoffs=dict(zip(names, row, strict=False))) for row in returns.tolist()]
+        return np.array([decision.weights[1:] for decision in session.play(batch)])
+
+    weights(old, past)
+    old.add(names[-1])
+    late, early = (weights(session, since) for session in (old, new))
+    return float(np.mean(late[:, -1] / late.sum(1))), float(np.mean(early[:, -1] / early.sum(1)))
+
+
+def _late_assets() -> Iterator[list[object]]:
+    for others, noise, rounds in product((2, 10), (0.01, 0), (50, 200)):
+        late, new = np.mean(
+            [late_share(seed, others, noise, rounds) for seed in range(100)], axis=0
+        )
+        yield [others, f"{noise:.0%}", rounds, late, new, late / new]
+
+
 def recovery(crash: int, gain: float, seed: int = 0) -> tuple[float, float]:
     """The rounds that the session, and TIPP, take to win back half the limit after a `crash`."""
     rising = np.random.default_rng(seed).normal(gain, 0.01, (20_000, 1)).clip(-0.1, 0.1)
@@ -146,5 +194,10 @@ def run(data: Path | None) -> None:
     show(
         "Share of log growth kept under the fee", ["market", *headings], map(_under_a_fee, markets)
     )
+    headings = [f"`{limit}`, fee {fee:.1%}" for limit, fee in product(LIMITS, (0, FEE))]
+    title = f"Log growth with a cap of {CAP:.0%}, over plain insurance's"
+    show(title, ["market", *headings], map(_under_a_cap, markets))
+    headings = ["other assets", "their deviation", "rounds", "listed late", "new session", "ratio"]
+    show("An asset's share of what is invested", headings, _late_assets())
     headings = ["worst rounds in a row", "then gaining 0.2%", "then gaining 1%"]
     show("Rounds to win back half the limit under the fee (and TIPP's)", headings, _recoveries())

@@ -12,7 +12,7 @@ from hedgerow.kinds.portfolio.settings import LARGEST_FEE
 from hedgerow.learning import guard
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.learning.portfolio import account, engine, leader, tree
-from hedgerow.learning.portfolio.fund import CORRECTION, INTEREST, SPENT, Fund
+from hedgerow.learning.portfolio.fund import BASE, CORRECTION, INTEREST, OWN, SPENT, Fund
 from hedgerow.sessions.audit import FIELD, require
 from hedgerow.sessions.base import Bounds
 from hedgerow.sessions.fields import LARGEST
@@ -55,33 +55,29 @@ def is_sound_journal(fund: Fund, state: State) -> bool:
     stored, dtype = state.arrays.get(journal.NAME), journal.entry_layout(len(state.names))
     if stored is None or stored.shape != (journal.LENGTH, dtype.itemsize):
         return stored is None
-    entries = [entry for _, entry in journal.Journal(state).since(1)]
-    rounds = [entry["ledger"]["rounds"][0] for entry in entries] + [read(fund.ledger).rounds]
-    return (
-        all(_is_sound_entry(fund, entry) for entry in entries)
-        and np.diff(rounds).tolist() == [one["ending"] != journal.EXPIRY for one in entries]
-        and all(entry["number"] <= state.tally.decisions for entry in entries)
-    )
-
-
-def _is_sound_entry(fund: Fund, entry: journal.Entry) -> bool:
-    then = fund._replace(**{part: entry[part] for part in journal.PARTS})
-    terms, now, (own, base) = read(then.terms), read(fund.terms), entry["places"]
-    return bool(
-        _is_finite(np.asarray(entry))
-        and is_sound(then)
-        and all(
-            ((entry[part][name] >= low) & (entry[part][name] <= high)).all()
-            for part, columns in BOUNDS.items()
-            for name, (low, high) in columns.items()
-        )
-        and (terms.low, terms.high, terms.cash) == (now.low, now.high, now.cash)
-        and terms.log_floor < 0 < terms.max_drawdown <= 1
-        and 0 <= terms.fee <= terms.exit_rate < 1
-        and _sums_to_one(np.append(own, entry["idle"]))
-        and _sums_to_one(base)
-        and min(entry["returns"].min(), entry["idle_return"]) >= -1
-    )
+    entries = journal.Journal(state).entries
+    entries = entries[np.argsort(entries["number"])]
+    entries = entries[entries["number"] != 0]
+    rounds = np.append(entries["ledger"]["rounds"], read(fund.ledger).rounds)
+    terms, now, places = entries["terms"], read(fund.terms), entries["places"]
+    checks = [
+        _is_finite(entries),
+        np.diff(rounds) == (entries["ending"] != journal.EXPIRY),
+        (entries["number"] > 0) & (entries["number"] <= state.tally.decisions),
+        *(terms[name] == getattr(now, name) for name in ("low", "high", "cash", "leeway")),
+        (terms["log_floor"] < 0) & (terms["max_drawdown"] > 0) & (terms["max_drawdown"] <= 1),
+        (terms["fee"] >= 0) & (terms["fee"] <= terms["exit_rate"]) & (terms["exit_rate"] < 1),
+        (entries["odds"] >= 0) & (entries["odds"] <= leader.LARGEST_ODDS),
+        entries["experts"]["prior"] >= 0,
+        places >= 0,
+        abs(places[:, OWN].sum(axis=1) + abs(entries["idle"]) - 1) <= TOLERANCE,
+        abs(places[:, BASE].sum(axis=1) - 1) <= TOLERANCE,
+        (entries["returns"] >= -1) & (entries["idle_return"][:, None] >= -1),
+    ]
+    for part, columns in BOUNDS.items():
+        for name, (low, high) in columns.items():
+            checks.append((entries[part][name] >= low) & (entries[part][name] <= high))
+    return all(np.all(check) for check in checks)
 
 
 def _is_finite(values: NDArray[Any]) -> bool:

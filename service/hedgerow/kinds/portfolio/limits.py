@@ -1,7 +1,5 @@
 """Changing a live portfolio's limits or fee. The peak stays, so both count from the same start."""
 
-import math
-
 import numpy as np
 
 from hedgerow.errors import ConflictError
@@ -19,10 +17,10 @@ def adopt(fund: Fund, terms: Table[Terms]) -> None:
     if fund.terms.tobytes() == terms.tobytes():
         return
     fund.terms[...] = terms
-    new, rounding = read(fund.terms), column(fund.ledger, "rounding")
-    rounding[0] = max(rounding[0], -guard.MARGIN * math.expm1(new.log_floor) * (1 + 1e-12))
     column(fund.ledger, "exit_fee")[0] = exit_fee(fund)
-    tree.refit(fund.cushions, account.equity(new, read(fund.account), read(fund.ledger)))
+    tree.refit(
+        fund.cushions, account.equity(read(fund.terms), read(fund.account), read(fund.ledger))
+    )
 
 
 def exit_fee(fund: Fund) -> float:

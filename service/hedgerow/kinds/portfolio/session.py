@@ -335,6 +335,6 @@ class PortfolioSession(Listings):
     def audit(self, decisions: Sequence[Decision]) -> None:
         audit.check_decisions(decisions)
         check_books(self.state, [replace(one, worst=self.worst_case(one)) for one in decisions])
-        audit.check_books(self.fund, self.state.max_loss)
+        audit.check_books(self.fund, settings.max_loss(self.created))
         for outcome in map(self._outcome, decisions):
             audit.check_risk(self.fund, outcome.awake, outcome.places)

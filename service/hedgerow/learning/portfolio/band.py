@@ -21,11 +21,11 @@ def within(fund: Fund, held: Floats, base: Floats, equity: float) -> bool:
     Shreve 2004). It also shrinks with the equity, so that a little of it is still put to work.
     """
     terms, wanted = fund.terms[0], fund.wanted
-    invested = mixed = 0.0
+    invested = mixed = allowed = 0.0
     for i in range(terms.cash + 1, len(wanted)):
-        invested += wanted[i]
+        invested, allowed = invested + wanted[i], allowed + fund.caps[i]
         mixed += wanted[i] * (1 - wanted[i])
-    affordable = 2 * equity / (terms.high - terms.low)
+    affordable = min(2 * equity / (terms.high - terms.low), allowed)
     size = max(distance(terms, wanted, base), min(invested, affordable), DUST * affordable)
     size = min(size, AT_A_CORNER + mixed)
     width: float = min(WIDEST, WIDTH * _net_fee(fund) ** (1 / 3))
