@@ -11,13 +11,16 @@ from pathlib import Path
 import httpx
 import numpy as np
 import orjson
+import pyarrow.csv
 
 from benchmarks.rig import EXPERTS, hedgerow
 from benchmarks.tables import show
+from hedgerow.backtest import backtest
 from hedgerow.kinds import Offer, Report, Round, open_session, parse_settings
 from hedgerow.sessions import views
 
 BUDGET = 0.01  # max_loss, as a share of the baseline's total loss
+HUB = "Flusight-ensemble"
 SIZES = 1000, 10_000  # numbers in a decision
 
 
@@ -47,6 +50,23 @@ def _power_prices(path: Path) -> Iterator[list[object]]:
             *(f"{one:.3f}" for one in (errors.min(), equal, own)),
             f"{-lowest:z.0%}",
         ]
+
+
+def _flu(path: Path) -> Iterator[list[object]]:
+    """The backtest, which learns an outcome only after its date."""
+    with gzip.open(path) as file:
+        table = pyarrow.csv.read_csv(file)
+    scores = backtest(table, baseline=HUB, max_loss=1).statistics["baseline"]
+    total = (
+        scores["pinball"] * scores["rounds"] * sum(name[0] == "q" for name in table.schema.names)
+    )
+    for share in (BUDGET / 10, BUDGET, 10 * BUDGET):
+        result = backtest(table, baseline=HUB, max_loss=share * total)
+        found, used = result.statistics, -result.status["lowest_advantage"] / (share * total)
+        whose = "hedgerow", "equal_mix", "best_fixed_mix"
+        ratios = (f"{found[one]['pinball'] / scores['pinball']:.3f}" for one in whose)
+        covered = (f"{one:.0%}" for one in found["coverage"]["90% interval"].values())
+        yield [f"{share:.1%}", *ratios, *covered, f"{used:z.0%}"]
 
 
 def _round(numbers: int, quantiles: int) -> tuple[dict[str, object], bytes, bytes]:
@@ -98,6 +118,9 @@ def run(data: Path | None) -> None:
     if data:
         headings = ["market", "best model", "its MAE", "equal mix", "Hedgerow", "max_loss used"]
         show("Power prices", headings, _power_prices(data / "forecast_power_prices.csv.gz"))
+        headings = ["max_loss", "Hedgerow", "equal mix", "best fixed mix", "in its 90% interval"]
+        headings += ["in the baseline's", "max_loss used"]
+        show(f"Flu: pinball loss over {HUB}'s", headings, _flu(data / "forecast_flusight.csv.gz"))
     sizes = [*(f"at {size:,}" for size in SIZES), "ratio"]
     headings = [f"{unit} {size}" for unit in ("ms", "MB") for size in sizes]
     show("The cost of a round", ["values for each number", *headings], _growth())

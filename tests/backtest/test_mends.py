@@ -11,7 +11,6 @@ from hedgerow.backtest import backtest
 from tests.backtest.test_shapes import (
     BARS,
     CLOSES,
-    CV,
     FORECASTS,
     FRENCH,
     LONG,
@@ -26,7 +25,7 @@ P, N = "--prices --max-loss 0.1", "--max-loss 1"
 CONVEX = N + """ --kind convex --max-gradient 1 --domain '{"type": "simplex", "dimension": 2}'"""
 SALES = FORECASTS.rename(columns={"outcome": "target"})
 SHOPS = pd.concat([FORECASTS.assign(branch=1), FORECASTS.assign(branch=2)])
-STALE = CV.assign(cutoff=CV.cutoff - pd.Timedelta(days=7))
+
 
 # A table, its flags, what is said of it, and the mend that is offered. NAME is the column `branch`.
 CASES = [
@@ -63,7 +62,6 @@ CASES = [
     (SHOPS.sort_index(), f"{N} --experts Naive", "Dates are repeated", "--row-order oldest-first"),
     (SHOPS, N, "out of order", "--series-column NAME"),
     (SHOPS, f"{N} --experts Naive", "out of order", "--row-order oldest-first"),
-    (pd.concat([CV, STALE]), N, "Windows overlap", "--row-order oldest-first"),
     (LONG[["Date", "Ticker", "Open", "High"]], P, "several numbers in each", "--price-column Open"),
     (CLOSES, f"{P} --kind bit", "takes one column", "--experts ALD"),
     (RETURNS, f"{N} --payoff-range 0,1", "outside the payoff range", "--clip"),
@@ -113,20 +111,16 @@ def test_python_is_offered_keywords_and_warned():
     assert backtest(SALES, max_loss=1, outcome_column="target").status["kind"] == "forecast"
 
 
-HUB = "origin_date,horizon,output_type_id,value\n2024-03-04,1,0.1,21\n2024-03-04,1,0.9,45\n"
-
-
 @pytest.mark.parametrize(
     ("table", "flags", "said"),
     [
-        (HUB, N, "a long table of quantiles, with no outcome"),
         (RETURNS.to_csv(), P, "if these are returns, leave out --prices"),
         (pd.concat([LONG, LONG[3:4].assign(Close=1)]).to_csv(), P, "row 242: .* is in row 5 too"),
         (LONG.to_csv(), f"{P} --experts ALD,CED", "no 'CED' in it; there are 'ALD', 'BIR'"),
         (workbook(BARS), f"{P} --price-column Last", "no column 'Last'; there are 'Date', 'Open'"),
         ("date,a,outcome\n2024-01-02,1,\n", N, "too few rows.*1 row with no outcome"),
     ],
-    ids=range(6),
+    ids=range(5),
 )
 def test_what_no_flag_can_mend_is_refused(cli, table, flags, said):
     result = cli(table, *shlex.split(flags))

@@ -289,11 +289,11 @@ FORECASTS = pd.DataFrame(
     {"Naive": Y + 4, "Smooth": Y + RNG.normal(0, 2, 120), "outcome": Y}, DAYS
 ).round(1)
 CV = FORECASTS.rename(columns={"outcome": "y"}).reset_index(names="ds")
-CV = CV.assign(unique_id="shop", cutoff=DAYS[::5].repeat(5) - pd.Timedelta(days=1))
+CV = CV.assign(unique_id="shop", cutoff=DAYS - pd.Timedelta(days=1))
 VALIDATIONS = {
     "statsforecast": CV.assign(**{"Naive-lo-90": Y - 9, "Naive-hi-90": Y + 9}),
     "numbered series": CV.assign(unique_id=1)[::-1],
-    "numbered rounds": CV.assign(ds=range(120), cutoff=np.arange(120) // 2 * 2 - 1),
+    "numbered rounds": CV.assign(ds=range(120), cutoff=range(-1, 119)),
     "a horizon, and a stray column": CV.assign(horizon=CV.ds - CV.cutoff, **{"Unnamed: 9": np.nan}),
     "a capital": FORECASTS.rename(columns={"outcome": "Outcome"}),
     "actuals": FORECASTS.rename(columns={"outcome": "actual"}),
@@ -337,14 +337,6 @@ def test_several_series_are_played_apart_and_summed_up(status, tmp_path):
     assert whole.statistics["hedgerow"]["rmse"] == pytest.approx(np.sqrt(np.mean(errors**2)))
     assert status(table.to_csv(), *N, "--decisions", tmp_path / "out.csv") == whole.status
     assert pd.read_csv(tmp_path / "out.csv").series.tolist() == ["shop"] * 120 + ["kiosk"] * 120
-
-
-def test_of_overlapping_windows_the_latest_is_played():
-    stale = CV[5:].assign(cutoff=CV.cutoff[5:] - pd.Timedelta(days=7), Smooth=0.0)
-    with pytest.warns(UserWarning, match="Windows overlap"):
-        result = backtest(pd.concat([CV, stale]), max_loss=1)
-    assert result.status == backtest(CV, max_loss=1).status
-    assert sum(result.read["skipped"].values()) == 115
 
 
 def test_a_run_says_what_it_read(cli):

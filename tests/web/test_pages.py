@@ -12,6 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 from hedgerow.backtest import backtest
 from hedgerow.cli import main
 from tests.context.people import rounds_for, visitors
+from tests.forecast.tables import WIDE
 from tests.support import api
 from tests.support.api import Remote, ok
 from tests.support.servers import Service, hedgerow, required
@@ -155,3 +156,18 @@ def test_a_report_of_several_series_charts_each(visit, tmp_path):
     expect(page.get_by_text("Forecast against outcome")).to_be_visible()
     expect(page.get_by_role("cell", name=MARKUP)).to_be_visible()
     expect(page.locator("canvas")).to_have_count(3)
+
+
+def test_a_report_of_a_hub_has_a_fan_chart_for_each_place(visit, tmp_path):
+    table = WIDE.replace({"state": {"01": MARKUP}})
+    page = visit(report_of(table, tmp_path, "--baseline", "hub", "--max-loss", 30))
+    fan = page.locator("section", has_text="Fan chart")
+    for place in ("US", MARKUP):
+        fan.get_by_role("combobox").select_option(label=place)
+        last = table[table.state == place].iloc[-1]
+        chart = fan.locator(".u-over")
+        chart.hover(position={"x": chart.bounding_box()["width"] - 2, "y": 50})
+        expect(fan.locator(".u-legend")).to_contain_text(f"outcome{last.outcome:g}")
+        expect(fan.locator(".u-legend")).to_contain_text(re.compile(r"80% high\d"))
+    for title in ("Loss by horizon", "Coverage"):
+        expect(page.get_by_role("heading", name=title)).to_be_visible()

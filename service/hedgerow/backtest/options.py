@@ -69,7 +69,7 @@ class Options:
         """Whether the user calls this an expert."""
         return name in (self.experts or ()) or name in self.baseline_names
 
-    def fix(self, **options: str | bool | list[str] | list[int]) -> str:
+    def fix(self, **options: str | bool | list[Any]) -> str:
         """Options as this user would type them."""
         if self.from_python:
             return ", ".join(f"{name}={value!r}" for name, value in options.items())

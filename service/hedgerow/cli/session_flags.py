@@ -49,6 +49,7 @@ SETTINGS: dict[str, tuple[Any, str | None, str]] = {
     "loss": (str, "LOSS", "forecast: square, absolute or pinball."),
     "max_error": (float, None, "forecast: where square loss turns straight."),
     "quantile": (float, None, "forecast: for pinball loss."),
+    "quantiles": (numbers, "Q,Q", "forecast: those of a table's quantiles to play."),
     "reserve": (str, "RESERVE", "bandit: worst_case or measured."),
     "min_share": (shares, "JSON", 'bandit: the least chance of some arms: {"a": 0.1}.'),
     "loss_per_round": (float, None, "bandit: how much the floor falls with each decision."),

@@ -15,7 +15,7 @@ def dashboard() -> str:
 
 
 def report(data: dict[str, Any]) -> str:
-    return _page("Hedgerow backtest", ["report.js"], connect="'none'", data=data)
+    return _page("Hedgerow backtest", ["fans.js", "report.js"], connect="'none'", data=data)
 
 
 def _read(*names: str) -> str:

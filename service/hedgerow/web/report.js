@@ -19,10 +19,11 @@ function dateAxis() {
 }
 
 // `lines` are [label, colour, values, style].
-function overTime(title, series, lines, { format = compact, y = {} } = {}) {
+function overTime(title, series, lines, { format = compact, y = {}, bands } = {}) {
   const points = { show: series.x.length < 3 };
   return chart(title, {
     padding: [12, 36, 0, 0],
+    bands,
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), "Etc/UTC"),
     scales: { x: { time: series.dated }, y },
     axes: [
@@ -53,6 +54,7 @@ function resultCharts(series) {
         FALLS),
     ];
   }
+  if (series.fans.length) return [fanChart(series)];
   if (series.outcome) {
     return [overTime("Forecast against outcome", series, [
       ["baseline", "#bbb", series.baseline, { width: 1 }],

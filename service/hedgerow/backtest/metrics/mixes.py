@@ -23,10 +23,11 @@ def least_squares(products: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def least_pinball(errors: Floats, rising: float, falling: float) -> Floats | None:
+def least_pinball(errors: Floats, levels: Floats) -> Floats | None:
     """By the dual linear programme, which has a constraint for each expert, not for each round.
 
-    It maximises t, where t ≤ uᵀE for each expert's errors E, and −falling ≤ u ≤ rising.
+    It maximises t, where t ≤ uᵀE for each expert's errors E, and −q ≤ u ≤ 1 − q for
+    the level q of each round's quantile. At 0.5 the loss is half the absolute error.
     """
     from scipy.optimize import linprog
 
@@ -39,7 +40,7 @@ def least_pinball(errors: Floats, rising: float, falling: float) -> Floats | Non
         np.append(np.zeros(rounds), -1.0),
         A_ub=np.column_stack([-(errors / sizes).T, shares]),
         b_ub=np.zeros(experts),
-        bounds=[*[(-falling, rising)] * rounds, (None, None)],
+        bounds=[*zip(-levels, 1 - levels, strict=True), (None, None)],
         method="highs-ipm",
     )
     if not solved.success:

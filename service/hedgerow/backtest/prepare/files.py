@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
-from hedgerow.backtest.prepare import loading, logs, panels
+from hedgerow.backtest.prepare import horizons, loading, logs, panels
 from hedgerow.backtest.prepare.adapters.decisions import Decisions
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.prepare.table import Table
@@ -19,6 +20,7 @@ from hedgerow.backtest.read.cells import as_text
 from hedgerow.backtest.read.grid import key
 from hedgerow.backtest.read.spool import Spool
 from hedgerow.backtest.sniff import keys, quotes
+from hedgerow.backtest.sniff.horizons import is_hub
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
 
@@ -29,6 +31,7 @@ _COMMON_NAMES = frozenset({*quotes.FIELDS, "value", "return", "returns", "ret"})
 # By `Plan.loader`.
 LOADERS: dict[str, Callable[[Plan], Loaded]] = {
     "table": loading.load,
+    "horizons": horizons.load,
     "log": lambda plan: Loaded({"": logs.load(plan)}, adapter=Decisions),
 }
 
@@ -45,9 +48,25 @@ def load(plan: Plan) -> Loaded:
 
 def read(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
     if len(paths) > 1:
-        return _join(paths, options, account, progress)
+        return _hub(paths, options, account, progress) or _join(paths, options, account, progress)
     with files.unbroken(paths[0]):
         return load(_plan(paths[0], options, account, progress))
+
+
+def _hub(
+    paths: Sequence[Path], options: Options, account: Account, progress: Progress
+) -> Loaded | None:
+    """A forecast hub's table, and its file of outcomes."""
+    hubs = []
+    for path in paths if len(paths) == 2 else ():
+        with suppress(InvalidError), files.unbroken(path):  # joining them tells of any fault
+            hubs += [path] * is_hub(files.open_grid(path, options, Account()))
+    if len(hubs) != 1:
+        return None
+    (other,) = {*paths} - {*hubs}
+    with files.unbroken(hubs[0]):
+        plan = _plan(hubs[0], options, account, progress)
+        return horizons.load(plan, other) if plan.loader == "horizons" else None
 
 
 def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:

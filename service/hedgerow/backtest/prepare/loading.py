@@ -8,12 +8,10 @@ import numpy as np
 from hedgerow.backtest.options import OUTCOME, counted, listed
 from hedgerow.backtest.prepare import order, panels
 from hedgerow.backtest.prepare.table import Table
-from hedgerow.backtest.read import dates
 from hedgerow.backtest.read.arrow import Ints
-from hedgerow.backtest.read.grid import Column
+from hedgerow.backtest.read.grid import Column, Grid
 from hedgerow.backtest.sniff import keys
 from hedgerow.backtest.sniff.plan import Plan
-from hedgerow.learning.jit import Floats
 
 
 @dataclass(frozen=True)
@@ -29,23 +27,20 @@ def load(plan: Plan) -> Loaded:
 
 
 def _series(plan: Plan) -> dict[str, Table]:
-    grid, placing = plan.grid, [*plan.when, *filter(None, [plan.cutoff])]
-    spool = grid.read(list(plan.values.values()), [*placing, *plan.pivot, *plan.series])
+    grid = plan.grid
+    spool = grid.read(list(plan.values.values()), [*plan.when, *plan.pivot, *plan.series])
     tell(plan, list(plan.values.values()))
-    if not (plan.pivot or plan.series or plan.cutoff):
+    if not (plan.pivot or plan.series):
         labels = order.of_one_series(plan)
         table = Table(list(plan.values), spool, labels.rows, labels)
         _doubt_repeats(plan, table)
         return {"": table}
     labels = order.of_several(plan)
     table = Table(list(plan.values), spool, labels.rows, labels)
-    series = panels.split(table, *_groups(plan, plan.series))
-    cutoffs = None
-    if plan.cutoff:
-        cutoffs = dates.timeline(grid.cells(plan.cutoff)[0], plan.cutoff.key).ways[0]
+    series = panels.split(table, *groups(grid, plan.series))
     if not plan.pivot:
-        return {name: _in_time(plan, one, cutoffs) for name, one in series.items()}
-    codes, experts = _experts(plan)
+        return {name: _in_time(plan, one) for name, one in series.items()}
+    codes, experts = models(plan)
     for name, one in series.items():
         one = one.take(codes[one.rows] >= 0)
         if len(one):
@@ -53,13 +48,13 @@ def _series(plan: Plan) -> dict[str, Table]:
     return {name: one for name, one in series.items() if one.spool is not spool}
 
 
-def _groups(plan: Plan, columns: list[Column]) -> tuple[Ints, list[str]]:
+def groups(grid: Grid, columns: list[Column]) -> tuple[Ints, list[str]]:
     if not columns:
-        return np.zeros(len(plan.grid.rows), dtype=np.int8), [""]
-    return keys.groups(plan.grid, columns)
+        return np.zeros(len(grid.rows), dtype=np.int8), [""]
+    return keys.groups(grid, columns)
 
 
-def _experts(plan: Plan) -> tuple[Ints, list[str]]:
+def models(plan: Plan) -> tuple[Ints, list[str]]:
     """Each row's expert, or -1 if the user did not choose it."""
     codes, names = keys.groups(plan.grid, plan.pivot)
     if OUTCOME in names:
@@ -75,31 +70,10 @@ def _experts(plan: Plan) -> tuple[Ints, list[str]]:
     return codes, chosen
 
 
-def _in_time(plan: Plan, table: Table, cutoffs: Floats | None) -> Table:
-    """One series of forecasts. Where windows overlap, an outcome is played once."""
-    options, times = plan.options, table.labels.times()
-    if cutoffs is None:
-        table = table.take(np.argsort(times, kind="stable"))
-        _doubt_repeats(plan, table)
-        return table
-    made = cutoffs[table.rows]
-    if len(np.unique(made)) < len(made):
-        plan.account.note(
-            "Each outcome is learned before the next date's forecasts are blended. Live, a blend "
-            "made at the cutoff for several dates ahead would not know those in between."
-        )
-    table = table.take(np.lexsort((made, times)))
-    is_latest = np.diff(table.labels.times(), append=np.inf) > 0
-    if is_latest.all() or options.row_order:
-        return table
-    plan.account.skip(int((~is_latest).sum()), "with a later cutoff for the same date")
-    plan.account.warn(
-        "Windows overlap, so dates are repeated, and only the latest forecast of each was played. "
-        f"To play them all, pass {options.fix(row_order='oldest-first')}; the blend then sees "
-        "outcomes that it has learned from.",
-        "repeats",
-    )
-    return table.take(is_latest)
+def _in_time(plan: Plan, table: Table) -> Table:
+    table = table.take(np.argsort(table.labels.times(), kind="stable"))
+    _doubt_repeats(plan, table)
+    return table
 
 
 def _doubt_repeats(plan: Plan, table: Table) -> None:

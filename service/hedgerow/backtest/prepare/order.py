@@ -39,7 +39,7 @@ def _timeline(plan: Plan) -> Timeline | None:
     return line
 
 
-def _with_clock(plan: Plan, times: Floats) -> Floats:
+def with_clock(plan: Plan, times: Floats) -> Floats:
     if plan.clock is not None:
         codes, texts = arrow.encode(*plan.grid.cells(plan.clock))
         with suppress(ValueError, OverflowError):
@@ -128,10 +128,10 @@ def of_one_series(plan: Plan) -> Labels:
             plan.account.warn(f"The top row was taken as the oldest, but see {error}.")
             return labels
         # Within one day, only the clock can tell.
-        direction = max(sure or _directions(_with_clock(plan, line.ways[0])) or {1})
+        direction = max(sure or _directions(with_clock(plan, line.ways[0])) or {1})
     if fitting := [times for times, ways in found if direction in ways]:
         times = _likeliest(plan, fitting, labels)
-        exact = _with_clock(plan, times)
+        exact = with_clock(plan, times)
         is_exact = exact is times or direction in _directions(exact)
         labels = replace(labels, moments=exact if is_exact else times, dated=line.dated)
     if direction == -1 and not stated:
@@ -146,7 +146,7 @@ def of_log(plan: Plan) -> Labels:
     if line is None or stated or not ways:
         return labels.take(slice(None, None, -1 if stated == "newest-first" else 1))
     ways = [times for times in ways if _directions(times)] or ways
-    times = _with_clock(plan, _likeliest(plan, ways, labels))
+    times = with_clock(plan, _likeliest(plan, ways, labels))
     directions, dated = _directions(times), replace(labels, moments=times, dated=line.dated)
     if 1 in directions:
         return dated
@@ -169,12 +169,12 @@ def of_several(plan: Plan) -> Labels:
     if not ways:
         raise _unreadable(labels, max(int(np.isnan(way).argmax()) for way in line.ways))
     if len(ways) > 1:
-        names = keys.codes(plan.grid, [*plan.series, *plan.pivot, *filter(None, [plan.cutoff])])
+        names = keys.codes(plan.grid, [*plan.series, *plan.pivot])
         together = np.argsort(names, kind="stable")
         follows = np.diff(names[together]) == 0
         found = [(times, _directions(times[together], follows)) for times in ways]
         if not stated and len({min(one) for _, one in found if len(one) == 1}) == 2:
             raise _either_way(plan, labels)
         ways = [times for times, one in found if (direction in one if stated else one)] or ways
-    times = _with_clock(plan, _likeliest(plan, ways, labels))
+    times = with_clock(plan, _likeliest(plan, ways, labels))
     return replace(labels, moments=times, dated=line.dated)

@@ -22,21 +22,21 @@ def write(path: Path, stretches: Iterator[Stretch], run: Run) -> None:
     is_ascii = "".join([*names, *run.labels, first.labels.name]).isascii()
     with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(
-            [*["series"] * series, _as_text(first.labels.name), *_columns(first, names)]
-        )
+        writer.writerow([*["series"] * series, _as_text(first.labels.name), *_columns(first, run)])
         for stretch in chain([first], stretches):
             count = len(stretch.advantage)
             labels = map(_as_text, stretch.labels.texts(stretch.first, stretch.first + count))
             whose = [repeat(_as_text(stretch.series), count)] * series
-            writer.writerows(zip(*whose, labels, *_columns(stretch, names).values(), strict=True))
+            writer.writerows(zip(*whose, labels, *_columns(stretch, run).values(), strict=True))
 
 
-def _columns(stretch: Stretch, names: list[str]) -> dict[str, Any]:
+def _columns(stretch: Stretch, run: Run) -> dict[str, Any]:
+    names, quantiles = run.session.state.names, getattr(run.session.settings, "quantiles", None)
     columns: dict[str, Any] = {}
     for name, values in stretch.answers.items():
         if values.ndim > 1:
-            columns |= {f"{name}:{j}": one for j, one in enumerate(values.T.tolist())}
+            parts = (f"{name}:{part}" for part in quantiles or range(values.shape[1]))
+            columns |= zip(parts, values.T.tolist(), strict=True)
         else:
             columns[name] = map(_as_text, values) if values.dtype == object else values.tolist()
     columns |= zip((f"weight:{name}" for name in names), stretch.weights.T.tolist(), strict=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hedgerow.backtest.replay.run import Run
 from hedgerow.backtest.replay.series import Stretch
-from hedgerow.backtest.report import limits, summary
+from hedgerow.backtest.report import horizons, limits, summary
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions import views
 from hedgerow.web import pages
@@ -58,7 +58,8 @@ class Trace:
         if len(rest := ranked[MOST_WEIGHTS:]):
             lines.append([f"{len(rest):,} more", weights[rest].sum(axis=0).round(4).tolist()])
         rounded = {name: [float(f"{v:.6g}") for v in curves[name].tolist()] for name in curves}
-        means = {"x": middles.round().tolist(), "lines": lines, "rounds": round(sums[0].mean())}
+        rounds = round(sums[0].mean() * status["rounds"] / self._count)  # a round may be many rows
+        means = {"x": middles.round().tolist(), "lines": lines, "rounds": rounds}
         return {"x": x.tolist(), "dated": self._dated, "weights": means} | rounded
 
 
@@ -66,6 +67,7 @@ class Report:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._traces: dict[str, Trace] = {}
+        self._fans: dict[str, list[dict[str, Any]]] = {}
 
     def follow(self, stretches: Iterable[Stretch]) -> Iterator[Stretch]:
         for stretch in stretches:
@@ -74,12 +76,16 @@ class Report:
                 self._traces[stretch.series] = Trace(rounds, stretch.weights.shape[1])
             if stretch.series in self._traces:
                 self._traces[stretch.series].add(stretch)
+                if "origin" in stretch.answers:
+                    levels = self._run.session.settings.quantiles or []
+                    self._fans[stretch.series] = horizons.fans(stretch, levels)
             yield stretch
 
     def page(self, title: str) -> str:
         run, session = self._run, self._run.session
         charts = [
-            {"name": name} | trace.drawn(session.state.names, run.series[name].status)
+            {"name": name, "fans": self._fans.get(name, [])}
+            | trace.drawn(session.state.names, run.series[name].status)
             for name, trace in self._traces.items()
         ]
         status = run.outcome.status

@@ -6,7 +6,7 @@ from typing import Any
 from hedgerow.backtest.metrics import Statistics
 from hedgerow.backtest.options import counted
 from hedgerow.backtest.replay.run import Outcome
-from hedgerow.backtest.report import limits, log_summary
+from hedgerow.backtest.report import horizons, limits, log_summary
 from hedgerow.backtest.report.figures import (
     Rows,
     Section,
@@ -139,12 +139,14 @@ def _errors(status: Status, found: Statistics) -> Told:
     late = {name: one for name, one in experts.items() if "same_rounds" in one}
     rows += [row(name, one) + weights(name) for name, one in experts.items() if name not in late]
     sections = [Section("Errors", rows, len(blends) + MOST_FORECASTERS)]
+    sections += horizons.sections(found, called)
     if late:
-        rows = [[*rows[0], "rounds", f"Hedgerow's {names[chief]}", f"baseline's {names[chief]}"]]
+        unit = "rounds" if own["rounds"] == status["rounds"] else "numbers"
+        rows = [[*rows[0], unit, f"Hedgerow's {names[chief]}", f"baseline's {names[chief]}"]]
         for name, one in late.items():
             beside = [figure(other[chief]) for other in one["same_rounds"].values()]
             rows.append([*row(name, one), *weights(name), f"{one['rounds']:,}", *beside])
-        title = "Experts that missed rounds, each over its own"
+        title = f"Experts that missed {unit}, each over its own"
         sections.append(Section(title, rows, MOST_FORECASTERS))
     of = f" of {len(status['series']):,} series" if "series" in status else ""
     whose = [f"Hedgerow's {called}", "Baseline", "Equal mix", "Best fixed mix"]

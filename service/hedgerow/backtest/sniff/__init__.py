@@ -8,11 +8,21 @@ from collections.abc import Callable
 
 from hedgerow.backtest.options import Account, Options
 from hedgerow.backtest.read.grid import Grid
-from hedgerow.backtest.sniff import forecasts, keys, labels, levels, logs, long, quotes, wide
+from hedgerow.backtest.sniff import (
+    forecasts,
+    horizons,
+    keys,
+    labels,
+    levels,
+    logs,
+    long,
+    quotes,
+    wide,
+)
 from hedgerow.backtest.sniff.plan import Plan
 
 # Formats that are known at sight, and have loaders of their own.
-OWN_SHAPES: tuple[Callable[[Plan], bool], ...] = ()
+OWN_SHAPES: tuple[Callable[[Plan], bool], ...] = (horizons.read,)
 SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
 
 
@@ -29,8 +39,6 @@ def decide(grid: Grid, options: Options, account: Account) -> Plan:
         _do_without_a_header(plan)
     if any(shape(plan) for shape in OWN_SHAPES) or logs.read(plan):
         return plan
-    forecasts.refuse_quantiles(plan)
-    plan.cutoff = next((one for one in plan.reasons if one.key == "cutoff"), None)
     keys.find(plan)
     next(shape for shape in SHAPES if shape(plan))
     if plan.label is None:

@@ -7,22 +7,13 @@ from hedgerow.backtest.read.grid import Column
 from hedgerow.backtest.sniff import keys
 from hedgerow.backtest.sniff.plan import Plan
 
-SETTINGS = frozenset({"loss", "max_error", "quantile"})
+SETTINGS = frozenset({"loss", "max_error", "quantile", "quantiles"})
 _OUTCOMES = ("ytrue", "actual", "actuals", "observed", "observation")
 _MAYBE_OUTCOMES = (*_OUTCOMES, "y", "truth", "true", "target", "realised", "realized", "obs")
 _OF_LIBRARIES = frozenset({"ds", "cutoff", "uniqueid", "yhat", "ypred"})
 # Nixtla's `Naive-lo-90` and Prophet's `yhat_lower`.
 _INTERVAL = re.compile(r".+(-(lo|hi|q)-[\d.]+|-ql[\d.]+|-(loc|scale)|[-_ ](lower|upper)(_?\d+)?)")
 _BOOKKEEPING = frozenset({"h", "fold", "window", "lead", "leadtime", "step"})
-_QUANTILES = frozenset({"outputtypeid", "quantile", "quantilelevel"})
-
-
-def refuse_quantiles(plan: Plan) -> None:
-    """A forecast hub's format."""
-    if plan.has(_QUANTILES) and plan.has(("value", "predicted")) and not plan.chosen():
-        lacks = "" if plan.has((OUTCOME, *_OUTCOMES)) else ", with no outcome"
-        fix = "keep one quantile, and give each model a column beside one called outcome"
-        raise plan.grid.error(None, f"this is a long table of quantiles{lacks}; {fix}")
 
 
 def are_asked_for(plan: Plan) -> bool:

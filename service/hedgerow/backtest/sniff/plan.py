@@ -21,6 +21,7 @@ class Plan:
     keys: list[Column] = field(default_factory=list)  # tell apart the rows of one date
     cutoff: Column | None = None  # when a forecast was made
     values: dict[str, Column] = field(default_factory=dict)  # by the name that each plays under
+    quantiles: dict[Column, tuple[str, float]] = field(default_factory=dict)  # a model and a level
     pivot: list[Column] = field(default_factory=list)  # the keys whose cells name the experts
     series: list[Column] = field(default_factory=list)  # the keys whose rows are played apart
     loader: str = "table"  # of `prepare.files.LOADERS`

@@ -21,6 +21,9 @@ class Forecasts(Adapter):
         if OUTCOME not in self.table.names:
             raise InvalidError("data", f"forecasts need a column called {OUTCOME!r}")
         given = self.options.settings
+        if "quantiles" in given:
+            cause = "they need a hub's table, or cross-validation with intervals"
+            raise InvalidError("quantiles", f"{cause}; for one quantile, pass quantile")
         settings = {"experts": [name for name in self.table.names if name != OUTCOME]}
         if "max_error" in given or given.get("loss", "square") != "square":
             return settings
