@@ -165,7 +165,7 @@ def test_people_see_counts_means_and_intervals_and_no_noise_as_regret():
     for k, arm in enumerate(status["arms"].values()):
         seen = rewards[drawn == k, k]
         exact = stats.binomtest(int(seen.sum()), len(seen)).proportion_ci()
-        assert arm == pytest.approx(
+        assert {key: arm[key] for key in ("count", "mean", "low", "high")} == pytest.approx(
             {"count": len(seen), "mean": seen.mean(), "low": exact.low, "high": exact.high}
         )
     assert max(status["regret"], key=status["regret"].get) == "b"

@@ -59,15 +59,20 @@ def test_a_single_decision_takes_no_totals(site):
 
 
 @pytest.mark.parametrize(("rule", "forfeit"), [("default", 1), ("worst_case", 1), ("void", 0)])
-def test_an_expired_counted_decision_teaches_nothing(http, rule, forfeit):
+def test_an_expired_counted_decision_forfeits_until_its_totals_come(http, rule, forfeit):
     site = Remote.create(http, SITE, wait=0.05, on_expiry=rule)
     decision = ok(site.decide("d", count=100))
     time.sleep(0.1)
-    refused(site.report("d", totals(a=(1, 1))), 410)
     status = site.get()
     assert status["advantage"] == -forfeit * decision["at_risk"] >= status["floor"]
     assert (status["rounds"], status["expired_decisions"], status["at_risk"]) == (0, 1, 0)
     assert (status["advantage_interval"][1] > 0) == bool(forfeit)
+    late = site.report("d", totals(a=(1, 1)))
+    if not forfeit:  # then nothing was set aside for them
+        refused(late, 410)
+        return
+    assert ok(late)["advantage"] == pytest.approx(1 - 1 / decision["weights"]["a"])
+    assert (site.get()["rounds"], site.get()["at_risk"]) == (1, 0)
 
 
 def test_the_catalogue_turns_over_completely(site, http):
@@ -120,8 +125,16 @@ def test_settings_that_make_no_sense(http, more, field):
     refused(http.post("/v1/sessions", json=SITE | more), 422, field=field)
 
 
-def test_the_mend_for_a_held_session_works_on_the_session_itself(site, http):
-    """A snapshot's `reserve` and `loss_per_round` may be changed before it is imported again."""
+def test_the_fix_for_a_held_session_works(site, http):
+    ok(site.decide("d", count=10_000))
+    assert "'measured' with a PATCH" in site.get()["advice"]
+    held = site.get("/weights")["confidence"]
+    ok(http.patch(site.path, json={"reserve": "measured"}))
+    ok(site.report("d", totals(a=(9000, 450), b=(10, 1))))
+    assert site.get("/weights")["confidence"] > 5 * held
+
+
+def test_a_snapshots_reserve_and_loss_per_round_may_be_edited(site, http):
     ok(site.decide("d", count=10_000))
     assert "'measured'" in site.get()["advice"]
     saved = site.get("/snapshot")
@@ -138,6 +151,7 @@ def test_the_mend_for_a_held_session_works_on_the_session_itself(site, http):
         lambda saved: saved["open_decisions"][0]["arrays"].pop("lead"),
         lambda saved: saved["open_decisions"][0]["arrays"].update(predicted=[0.5]),
         lambda saved: saved["open_decisions"][1]["notes"].update(arm=7),
+        lambda saved: saved["open_decisions"][0]["notes"].update(forfeit=10),
         lambda saved: saved["state"]["arrays"]["books"].update(cohorts=[99]),
         lambda saved: saved["state"]["arrays"]["arms"].update(total=[5, 5]),
     ],

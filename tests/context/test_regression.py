@@ -3,22 +3,24 @@
 import numpy as np
 import pytest
 
-from hedgerow.learning.context import soundness
-from hedgerow.learning.context.state import MEMO_INPUTS, regression
+from hedgerow.learning.context import soundness, tide
+from hedgerow.learning.context.state import LEVEL, MEMO_INPUTS, SILENCE, regression
+from hedgerow.learning.jit import read
 from hedgerow.store.formats import codec
 from tests.context.people import ARMS, chooser, visitors
 
 
 def from_scratch(learner, arm, seen):
-    """`seen` has each reported decision's memo and reward."""
+    """`seen` has each reported decision's memo, reward and level."""
     size = len(learner.slots)
     inputs = np.zeros((len(seen), size))
-    for row, (memo, _) in zip(inputs, seen, strict=True):
+    for row, (memo, *_) in zip(inputs, seen, strict=True):
         row[: len(memo) - MEMO_INPUTS] = memo[MEMO_INPUTS:]
         row[learner.slots["since"] > memo[0]] = 0
     penalties = regression(learner.regressions[arm], size).penalties
-    covariance = np.linalg.inv(inputs.T @ inputs + np.diag(penalties))
-    return covariance @ inputs.T @ [reward for _, reward in seen], covariance[np.tril_indices(size)]
+    _, rewards, levels = zip(*seen, strict=True)
+    covariance = np.linalg.inv(inputs.T * levels @ inputs + np.diag(penalties))
+    return covariance @ inputs.T @ rewards, covariance[np.tril_indices(size)]
 
 
 @pytest.mark.parametrize("clicks_first", [False, True])
@@ -30,13 +32,15 @@ def test_any_order_of_reports_and_cancels_leaves_the_exact_ridge_fit(clicks_firs
         if rng.random() < 0.1:
             local.session.cancel(answer["record"])
         else:
+            memo, summary = answer["record"].arrays["inputs"], local.session.personaliser.learner[0]
+            level = memo[LEVEL] if memo[SILENCE] else tide.level(read(summary))
             local.report(answer, reward=reward)
-            seen[answer["action"]].append((answer["record"].arrays["inputs"], reward))
+            seen[answer["action"]].append((memo, reward, level))
 
     for page, (context, best) in enumerate(zip(*visitors(1500), strict=True)):
-        # The price changes its unit half way, so its slots are cleared with decisions open.
-        answer = local.decide(context=context | {"price": rng.random() * 1000 ** (page > 300)})
-        as_silence += answer["record"].arrays["inputs"][MEMO_INPUTS - 1] > 0
+        # The price moves far, so its slots are cleared with decisions open.
+        answer = local.decide(context=context | {"price": rng.random() + 1000 * (page > 300)})
+        as_silence += answer["record"].arrays["inputs"][SILENCE] > 0
         reward = float(rng.random() < (0.4 if answer["action"] == best else 0.1))
         if reward and clicks_first:
             settle(answer, reward)

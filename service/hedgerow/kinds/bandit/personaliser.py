@@ -14,9 +14,8 @@ from hedgerow.errors import InvalidError
 from hedgerow.kinds.bandit.gate import Gate
 from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.settings import CUSHION_ONLY
-from hedgerow.learning.bandit import tides
 from hedgerow.learning.bandit.state import CURRENT, Chances
-from hedgerow.learning.context import arrays, effects, inputs, leader, rounds, soundness
+from hedgerow.learning.context import arrays, effects, leader, rounds, soundness
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.context.slots import LEAD
 from hedgerow.learning.context.state import FIRST_SLOT, INTERCEPT, MEMO_INPUTS, MOST_SLOTS, Learner
@@ -68,10 +67,12 @@ class Personaliser:
         self._keep(arrays.start(len(base)))
         column(bandit.terms, "contextual")[0] = True
         self.suppose_unknown()
+        tide = read(bandit.tide)
+        level = tide.recent_reward / tide.recent_exposure if tide.recent_exposure else 0.0
         for arm in np.flatnonzero(column(bandit.arms, "count")).tolist():
             record = read(bandit.arms, arm)
             mean = record.expected if record.is_known else record.total / record.count
-            since_change = bandit.records[arm, 2 * CURRENT] / mean if mean else record.count
+            since_change = bandit.records[arm, 2 * CURRENT + 1] / level if level else record.count
             count = min(record.count, since_change + record.block_count)
             if count > 0:
                 leader.learn(self.learner, arm, base[arm], mean, count)
@@ -113,8 +114,7 @@ class Personaliser:
 
     def see(self, contexts: Contexts, row: int = 0) -> None:
         self._grow()
-        if inputs.encode(self.learner, contexts.numbers[row], contexts.words[row]):
-            tides.note_change(self._gate.bandit)
+        rounds.see(self._gate.bandit, self.learner, contexts.numbers[row], contexts.words[row])
 
     def _grow(self) -> None:
         if column(self.learner.summary, "short")[0]:

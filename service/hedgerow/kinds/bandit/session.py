@@ -46,7 +46,7 @@ from hedgerow.sessions.state import Decision, Played, State
 
 _TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
 _REWARD, _PAYOFFS = {"reward": 1}, {"payoffs": {"a": 0, "b": 1}}
-_CONTEXT = {"context": {"age": 1}}
+_CONTEXT, _TOTALS = {"context": {"age": 1}}, {"totals": {"a": {"count": 1, "reward": 1}}}
 
 
 class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings]):
@@ -57,6 +57,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
         Tour(_TWO | {"rule": "paper", "horizon": 10}, _REWARD, round=_PAYOFFS),
         Tour(_TWO, {"totals": {}}, {"count": 1}, _PAYOFFS, logged={"action": "a", **_REWARD}),
         Tour(_TWO, _REWARD, _CONTEXT, _CONTEXT | _PAYOFFS),
+        Tour(_TWO, _TOTALS, _CONTEXT | {"count": 1}, _PAYOFFS),
     )
     rows = (*RosterSession.rows, "held", *stored.BY_ARM)
     tables = GatedSession.tables | personaliser.TABLES

@@ -30,7 +30,7 @@ EXPLORATION_EACH, EXPLORATION_IN_ALL = 0.0005, 0.02
 # It narrows only once an arm has about SURE events, or a bad start would rule the best one out.
 NARROWING, SURE = 1.0, 10.0
 NEARLY_NORMAL = 30.0  # a gamma distribution is, with a shape above this
-SIGMAS = 6.0
+SIGMAS, MANY_DRAWS = 4.0, 100.0
 
 
 @kernel
@@ -101,5 +101,5 @@ def _is_mostly_luck_of_the_draw(bandit: Bandit) -> bool:
         arm = bandit.arms[i]
         if abs(arm.counted - arm.due) > SIGMAS * (1.0 + math.sqrt(arm.due)):
             return False
-        sampled += arm.counted >= NEARLY_NORMAL and arm.expected > 0.5
+        sampled += arm.counted >= MANY_DRAWS and arm.expected > 0.5
     return sampled > 1

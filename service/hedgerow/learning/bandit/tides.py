@@ -29,7 +29,7 @@ from hedgerow.learning.bandit.state import (
     UNITS,
     Bandit,
 )
-from hedgerow.learning.jit import inner, kernel
+from hedgerow.learning.jit import inner
 
 # A block has at least so many draws, and then ends at so many events or draws.
 LEAST_DRAWS, EVENTS, MOST_DRAWS = 64.0, 10.0, 1000.0
@@ -165,7 +165,7 @@ def _take_over(bandit: Bandit, memory: int) -> None:
     note_change(bandit)
 
 
-@kernel
+@inner
 def note_change(bandit: Bandit) -> None:
     """What was measured of the leader and of each arm's lift is out of date."""
     reserve.forget_edge(bandit)

@@ -23,7 +23,7 @@ from hedgerow.learning.context.state import (
     Learner,
     regression,
 )
-from hedgerow.learning.jit import Floats, read
+from hedgerow.learning.jit import Floats, column, read
 
 SAMPLES = 128
 SHOWN = 5  # features for each arm, at most
@@ -71,7 +71,7 @@ def by_arm(learner: Learner) -> list[dict[int, float]]:
 
 def crowded(learner: Learner) -> list[int]:
     """The features that have about all the slots they may, while much of their traffic has none."""
-    slots: Any = learner.slots[learner.slots["role"] == WORD]  # type: ignore[index,call-overload]
+    slots: Any = np.asarray(learner.slots)[column(learner.slots, "role") == WORD]
     counts = np.bincount(slots["feature"], minlength=len(learner.features))
     shares = np.bincount(slots["feature"], slots["hits"] / (slots["trials"] + 1), len(counts))
     return np.flatnonzero((counts >= 0.7 * MOST_WORDS) & (shares < 0.8)).tolist()

@@ -24,7 +24,7 @@ from hedgerow.learning.context.state import (
     Learner,
     Words,
 )
-from hedgerow.learning.jit import Floats, everywhere, inner, kernel
+from hedgerow.learning.jit import Floats, everywhere, inner
 
 OFTEN_ABSENT = 0.02  # from here on, whether a number was given is an input too
 
@@ -35,7 +35,7 @@ FOLDS = np.linspace(-0.7, 0.7, BLENDS)
 FOLD_MEAN, BLEND_SIZE = 0.85, 0.6
 
 
-@kernel
+@inner
 def encode(learner: Learner, numbers: Floats, words: Words) -> bool:
     """Count a context, and make it the current inputs. Returns whether the world has changed.
 

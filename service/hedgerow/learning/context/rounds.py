@@ -38,6 +38,13 @@ def gate(model: Model, free: bool) -> float:
 
 
 @kernel
+def see(bandit: Bandit, learner: Learner, numbers: Floats, words: Words) -> None:
+    """Count a context, and make it the current inputs."""
+    if inputs.encode(learner, numbers, words):
+        tides.note_change(bandit)
+
+
+@kernel
 def aim(
     model: Model, learner: Learner, awake: Flags, chances: Chances, draws: int, free: bool
 ) -> float:
@@ -60,8 +67,7 @@ def play(
     """As the plain bandit's `rounds.play`."""
     for t in range(first, len(batch.rewards)):
         chances = rounds.chances_of(batch, t)
-        if inputs.encode(learner, contexts.numbers[t], contexts.words[t]):
-            tides.note_change(bandit)
+        see(bandit, learner, contexts.numbers[t], contexts.words[t])
         wanted = aim(model, learner, batch.awake[t], chances, 1, batch.warm_start)
         arm = rounds.finish(model, bandit, batch, t, wanted)
         leader.expect(learner, arm, chances.base[arm], memo)

@@ -54,6 +54,8 @@ class Summary:
     queued: float  # and each times the decisions that were open when it came
     tide_reward: float  # recent rewards,
     tide_expected: float  # and what the regressions foretold of them at a level of 1
+    usual_reward: float  # the same, over a far longer time
+    usual_expected: float
 
 
 class Feature:
