@@ -108,6 +108,15 @@ SPELLINGS = {
     ),
     "an older hub": (_older(),),
     "outcomes apart": (HUB.drop(columns="observed"), TRUTH),
+    "outcomes whose codes lost a zero": (
+        HUB.drop(columns="observed"),
+        TRUTH.assign(location=TRUTH.location.str.lstrip("0")),
+    ),
+    "a spreadsheet's dates": (
+        HUB.assign(
+            **{k: (HUB[k] - pd.Timestamp(1899, 12, 30)).dt.days for k in HUB.filter(like="date")}
+        ),
+    ),
     "outcomes first": (TRUTH, HUB.drop(columns="observed")),
     "an older hub's outcomes": (_older().drop(columns="observed"), TRUTH),
 }
@@ -194,6 +203,8 @@ def test_what_had_to_be_assumed_is_said(played):
     crossed.loc[0, ["q0.1", "q0.9"]] = WIDE.loc[0, ["q0.9", "q0.1"]].values
     with pytest.warns(UserWarning, match="Quantiles cross in 1 forecast by 'hub'"):
         assert backtest(crossed, **LIMITS).status == played.status
+    with pytest.warns(UserWarning, match="'US' and 'us' were played as two"):
+        backtest(WIDE.assign(state=WIDE.state.mask(WIDE.index == 9, "us")), **LIMITS)
     with pytest.warns(UserWarning, match="No outcome was known"):
         backtest(CV[CV.cutoff == CV.cutoff[0]], **LIMITS)
     late = HUB.target_end_date == HUB.target_end_date.max()

@@ -16,7 +16,8 @@ _TASKS = ("location", "target")  # which a file of outcomes may need, even if th
 # Nixtla's `Naive-lo-90`, `Naive-q-5` and `Naive-ql0.05`, and a hub's `q0.05`.
 _QUANTILE = re.compile(
     r"(?P<model>.+)(-(?P<side>lo|hi|q)-(?P<percent>\d+\.?\d*)|[-_]ql(?P<level>0\.\d+)|-median)"
-    r"|(?i:q|quantile)?[_ ]?(?P<bare>0\.\d+)"
+    r"|(q|quantile)?[_ ]?(?P<bare>0\.\d+)",
+    re.IGNORECASE,
 )
 
 
@@ -26,8 +27,8 @@ def quantile_of(name: str) -> tuple[str, float]:
         return name, 0.5
     if not match["side"]:
         return match["model"] or "", float(match["level"] or match["bare"] or 0.5)
-    share = float(match["percent"]) / 100
-    return match["model"], {"lo": 0.5 - share / 2, "hi": 0.5 + share / 2}.get(match["side"], share)
+    side, share = match["side"].lower(), float(match["percent"]) / 100
+    return match["model"], {"lo": 0.5 - share / 2, "hi": 0.5 + share / 2}.get(side, share)
 
 
 def named(grid: Grid, names: tuple[str, ...]) -> Column | None:
@@ -49,13 +50,16 @@ def read(plan: Plan) -> bool:
         return False
     # On its own, `forecast_date` may as well be the date that is forecast.
     origin = named(grid, _ORIGINS + ("forecastdate",) * bool(named(grid, TARGET_DATES)))
-    if origin and origin is not plan.label and (origin in plan.reasons or origin.holds_dates):
-        plan.cutoff = origin
     if is_hub(grid) and not plan.chosen():
-        _read_hub(plan)
-    elif not (plan.cutoff and plan.label and _read_validation(plan)):
-        plan.cutoff = None
-        return False
+        _read_hub(plan, origin)
+    else:
+        is_dated = (
+            origin and origin is not plan.label and (origin in plan.reasons or origin.holds_dates)
+        )
+        plan.cutoff = origin if is_dated else None
+        if not (plan.cutoff and plan.label and _read_validation(plan)):
+            plan.cutoff = None
+            return False
     plan.loader = "horizons"
     return True
 
@@ -86,12 +90,12 @@ def _read_validation(plan: Plan) -> bool:
     return True
 
 
-def _read_hub(plan: Plan) -> None:
+def _read_hub(plan: Plan, origin: Column | None) -> None:
     grid, options = plan.grid, plan.options
-    model = named(grid, keys.MODELS)
+    if not options.label_column:
+        plan.label = named(grid, (*TARGET_DATES, "ds", "date"))
+    model, plan.cutoff = named(grid, keys.MODELS), origin or named(grid, ("forecastdate",))
     parts = {"model_id": model, "origin_date": plan.cutoff, "target_end_date": plan.label}
-    if plan.label and plan.label.key in (*_ORIGINS, "forecastdate") and not options.label_column:
-        parts |= {"origin_date": plan.label, "target_end_date": None}
     if lacking := [name for name, column in parts.items() if column is None]:
         cause = "this is a forecast hub's table, which must say who forecast, when, and for when"
         raise grid.error(None, f"{cause}; add {' and '.join(lacking)}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgerow.backtest.options import listed
 from hedgerow.backtest.prepare import loading
-from hedgerow.backtest.prepare.horizons.rows import Rows, distinct, gather
+from hedgerow.backtest.prepare.horizons.rows import Rows, checked, distinct, gather
 from hedgerow.backtest.read import arrow, dates, files, numbers
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.cells import cell_error
@@ -18,6 +18,7 @@ from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
 
 _TYPES = ("quantile", "median", "point", "mean")  # the first that a hub's table has is played
+_ZEROS = re.compile(r"\b0+(?=\d)")
 _AHEAD = re.compile(r"(-?\d+) (?:wk|day) ahead ")  # in the older hubs' targets
 
 
@@ -91,14 +92,16 @@ def _joined(plan: Plan, target: Floats, truth: Grid) -> Floats:
     if value is None or date is None:
         raise truth.error(None, "a file of outcomes needs the columns date and observation")
     shared = {one: its for one in plan.series + plan.keys if (its := truth.find(one.name))}
-    values = truth.read([value], [date, *shared.values()]).take(np.arange(len(truth.rows)))[:, 0]
+    values = checked(truth, [value], [date, *shared.values()], plan.account)[:, 0]
     if kind := horizons.named(truth, ("outputtype",)):
         codes, kinds = arrow.encode(*truth.cells(kind))
         values[np.isin(kinds, ("pmf", "cdf"))[codes]] = np.nan
     ways = dates.timeline(truth.cells(date)[0], "date").ways
     times = np.append(target, max(ways, key=lambda way: np.isin(way, target).sum()))
     own, theirs = _names(plan.grid, list(shared)), _names(truth, list(shared.values()))
-    places = np.unique(own[1] + theirs[1], return_inverse=True)[1]
+    # A spreadsheet or pandas drops the zero from a code such as 06.
+    names = [_ZEROS.sub("", name) for name in own[1] + theirs[1]]
+    places = np.unique(names, return_inverse=True)[1]
     number, first = distinct(times, places[np.append(own[0], theirs[0] + len(own[1]))])
     found, count = np.full(len(first), np.nan), len(target)
     gather(truth, found, (number[count:],), values, np.arange(len(values)), "outcome")

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from hedgerow.backtest.options import OUTCOME
+from hedgerow.backtest.options import OUTCOME, Account
 from hedgerow.backtest.prepare import gaps, loading, order
 from hedgerow.backtest.prepare.table import Labels, Table
 from hedgerow.backtest.read import arrow, dates, numbers
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.cells import as_text, cell_error
-from hedgerow.backtest.read.grid import Grid
+from hedgerow.backtest.read.grid import Column, Grid
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.learning.jit import Flags, Floats
 
@@ -34,17 +34,22 @@ class Rows:
 
 def read(plan: Plan) -> Rows:
     grid, used = plan.grid, list(plan.values.values())
-    spool = grid.read(used, [*filter(None, plan.parts - {*used}), *plan.keys])
+    values = checked(grid, used, [*filter(None, plan.parts - {*used}), *plan.keys], plan.account)
     loading.tell(plan, used + [one for one in plan.keys if one not in plan.parts])
-    every = np.arange(len(spool))
-    table = Table(list(plan.values), spool, every, Labels("", every, lines=grid.rows))
-    blocks = gaps.without_sentinels(table, plan.options, plan.account).blocks()
-    values = np.concatenate([block.values for block in blocks])
     made, target, dated = _times(plan)
     forecasts = values[:, : len(used) - (OUTCOME in plan.values)]
-    rows = Rows(made, target, dated, forecasts, values[:, -1], np.ones(len(every), dtype=bool))
+    rows = Rows(made, target, dated, forecasts, values[:, -1], np.ones(len(made), dtype=bool))
     rows.keep(plan, ~np.isnan(made + target), "with no date")
     return rows
+
+
+def checked(grid: Grid, columns: list[Column], others: list[Column], account: Account) -> Floats:
+    """The numbers of `columns`, with NaN for a mark such as -999."""
+    spool = grid.read(columns, others)
+    every = np.arange(len(spool))
+    table = Table([one.name for one in columns], spool, every, Labels("", every, lines=grid.rows))
+    blocks = gaps.without_sentinels(table, grid.options, account).blocks()
+    return np.concatenate([block.values for block in blocks])
 
 
 def _times(plan: Plan) -> tuple[Floats, Floats, bool]:

@@ -11,6 +11,7 @@ from hedgerow.backtest.prepare.horizons import hubs
 from hedgerow.backtest.prepare.horizons.rows import Rows, distinct, gather, read
 from hedgerow.backtest.prepare.table import Labels, Table
 from hedgerow.backtest.read.arrow import Ints
+from hedgerow.backtest.read.grid import key
 from hedgerow.backtest.read.spool import Spool, Texts
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
@@ -28,6 +29,8 @@ def load(plan: Plan, truth: Path | None = None) -> loading.Loaded:
         rows.outcomes = hubs.outcomes(plan, rows.target, truth)
     (model, experts), (series, names) = _models(plan, rows), loading.groups(grid, plan.series)
     level, (task, tasks, horizon) = hubs.levels(plan, rows), hubs.tasks(plan, rows, model)
+    for spelt in (experts, names, tasks):
+        _doubt_spellings(plan, spelt)
     levels = _choose_levels(plan, rows, level, model, experts)
     if "level" in plan.roles:
         rows.keep(plan, np.isin(level[:, 0], levels or 0.5), "of other quantiles")
@@ -47,10 +50,10 @@ def load(plan: Plan, truth: Path | None = None) -> loading.Loaded:
 
     first, spool = kept[first], Spool(len(experts) + 1, in_memory=True)
     spool.append(np.column_stack([cells[:, :, cells.shape[2] // 2], outcomes]))
-    made, key = rows.made[first], np.array(tasks, dtype=object)[task[first]]
+    made, named = rows.made[first], np.array(tasks, dtype=object)[task[first]]
     steps = _steps(series[first], made, rows.target[first]) if horizon is None else horizon[first]
     is_cutoff = plan.cutoff is not None and plan.cutoff.key == "cutoff"
-    extra = Numbers(cells, levels, made, steps, key, is_cutoff)
+    extra = Numbers(cells, levels, made, steps, named, is_cutoff)
     labels = Labels(
         label.name, first, [Texts(*grid.cells(label))], grid.rows, rows.target, rows.dated
     )
@@ -72,6 +75,16 @@ def _models(plan: Plan, rows: Rows) -> tuple[Ints, list[str]]:
     for name in {*experts} - {*names}:
         raise InvalidError("experts", f"there is no {name!r}; there are {listed({*names})}")
     return np.array([[experts.index(one) if one in experts else -1 for one in names]]), experts
+
+
+def _doubt_spellings(plan: Plan, names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (
+            other := seen.setdefault(name if name.lower() == name.upper() else key(name), name)
+        ) != name:
+            cause = f"{other!r} and {name!r} were played as two"
+            plan.account.warn(f"{cause}. If they are one, spell them alike.", "spellings")
 
 
 def _choose_levels(
