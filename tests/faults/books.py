@@ -12,7 +12,7 @@ NAMES = ["base", "good", "bad"]
 class Book:
     """Half the sessions are under attack, and so stay close to their floor."""
 
-    offer: ClassVar = {}
+    draws = 1
     shared = True  # whether several callers may have decisions open at once
 
     def __init__(self, number):
@@ -21,6 +21,9 @@ class Book:
             zip(NAMES, (0.7, 0.3, 0.3) if self.attacked else (0.5, 0.6, 0.4), strict=True)
         )
         self.entries = []  # each report's round, and its gain
+
+    def offer(self, rng):
+        return {}
 
     def enter(self, decision, result, settled):
         self.entries.append((settled.rounds, self.gain(decision, result)))
@@ -35,8 +38,7 @@ class Book:
     def audit(self, status):
         """Returns the gap between the ledgers, and how much of the way to the floor it went."""
         rounds, gains = zip(*sorted(self.entries), strict=True)
-        draws = self.offer.get("count", 1)
-        expected = range(draws, status.rounds + 1, draws)
+        expected = range(self.draws, status.rounds + 1, self.draws)
         assert rounds == tuple(expected), f"{self.id} lost or doubled a report"
         assert status.open_decisions == 0
         theirs, ours = self.summed(status.advantage), math.fsum(gains)
@@ -73,12 +75,37 @@ class Bandit(Book):
         return result["reward"] * (1 - 1 / len(NAMES) / decision.weights[decision.action])
 
 
+class Contextual(Bandit):
+    def offer(self, rng):
+        return {"context": {"age": rng.gauss(40, 10), "town": f"town {rng.randrange(30)}"}}
+
+
+class Ranking(Book):
+    """Under attack, only the caller's own page is clicked."""
+
+    settings: ClassVar = {"kind": "ranking", "max_loss": 10, "reserve": "worst_case"}
+
+    def offer(self, rng):
+        ids = rng.sample(range(40), 5)
+        return {"items": [{"id": id, "features": {"size": id / 40}} for id in ids], "slots": 2}
+
+    def result(self, rng, decision):
+        if self.attacked:
+            return {"rewards": dict.fromkeys(decision.ranking, float(not decision.learned))}
+        return {"rewards": {id: 1 for id in decision.ranking if rng.random() < int(id) / 40}}
+
+    def gain(self, decision, result):
+        return sum(result["rewards"].values()) * (1 - (not decision.learned) / decision.probability)
+
+
 class Counted(Book):
     """A bandit whose caller makes the draws, under the promise of a measured reserve."""
 
     settings: ClassVar = Bandit.settings | {"reserve": "measured"}
-    offer: ClassVar = {"count": 10, "baseline": "base"}
-    shared, overshoot = False, 0
+    draws, shared, overshoot = 10, False, 0
+
+    def offer(self, rng):
+        return {"count": self.draws, "baseline": "base"}
 
     def result(self, rng, decision):
         self.overshoot = max(self.overshoot, decision.at_risk)
@@ -125,4 +152,4 @@ class Portfolio(Book):
         return math.log1p(advantage)
 
 
-RELEASED_KINDS, NEW_KINDS = (Experts, Bandit), (Counted, Portfolio)
+RELEASED_KINDS, NEW_KINDS = (Experts, Bandit), (Counted, Contextual, Ranking, Portfolio)

@@ -70,7 +70,7 @@ class Callers:
         while not self._stop.is_set():
             books = self.books[number::BULK_CALLERS]
             decisions = _checked(
-                client.decide_many({book.id: book.offer for book in books}).values()
+                client.decide_many({book.id: book.offer(rng) for book in books}).values()
             )
             if rng.random() < 0.1:
                 client = rng.choice(self._clients)
@@ -86,7 +86,7 @@ class Callers:
             client = rng.choice(self._clients)
             if len(waiting) < 3 and not self._stop.is_set():
                 book = rng.choice(self._contested)
-                waiting.append((book, client.session(book.id).decide()))
+                waiting.append((book, client.session(book.id).decide(**book.offer(rng))))
             else:
                 book, decision = waiting.pop(rng.randrange(len(waiting)))
                 result = book.result(rng, decision)
@@ -97,7 +97,8 @@ class Callers:
         assert self.failures == []
         assert self.seen.keys() <= {(200, False), (201, False), (503, True)}
         client = self._clients[0]
-        assert [one.id for one in client.list_sessions()] == sorted(one.id for one in self.books)
+        listed = [one.id for one in client.list_sessions() if not one.id.startswith("site-")]
+        assert listed == sorted(one.id for one in self.books)
         audits = [book.audit(client.session(book.id).status()) for book in self.books]
         return map(max, zip(*audits, strict=True))
 

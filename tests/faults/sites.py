@@ -5,13 +5,17 @@ import signal
 import socket
 import sys
 import time
+import uuid
 from contextlib import ExitStack, contextmanager, suppress
 
 import redis
 
+from hedgerow_client import Client
 from tests.faults.cluster import PASSWORD, SECURED, Cluster, in_step
+from tests.faults.shop import Shop
+from tests.support.api import RANKER, WIN
 from tests.support.proxy import LossyProxy
-from tests.support.servers import Sentinel, Service, Store, wait_until
+from tests.support.servers import Sentinel, Service, Store, real_redis, wait_until
 
 
 def services(stack, folder, url, *flags):
@@ -85,6 +89,48 @@ def single(folder):
 
 
 @contextmanager
+def evicting(folder):
+    """A managed Redis's default policy, and a neighbour who uses it as a cache."""
+    with ExitStack() as stack:
+        policy = "--maxmemory-policy", "volatile-lru"
+        store = stack.enter_context(Store(folder / "store", *policy, binary=real_redis()))
+        proxy = stack.enter_context(LossyProxy(store.port))
+        urls = services(stack, folder, f"redis://127.0.0.1:{proxy.port}")
+        client = stack.enter_context(Client(urls[0], retry_for=180))
+        session, batches = client.create_session("site-repeats", **RANKER), []
+
+        def evict_and_repeat():
+            batches.append(session.play([WIN] * 40, batch_id=len(batches)))
+            time.sleep(1.1)  # Redis tells the ages of keys in seconds
+            store.client.config_set("maxmemory", store.client.info()["used_memory"] + (2 << 20))
+            proxy.lose_after, proxy.to_lose = b"EVAL", 5
+            goal = store.client.info()["evicted_keys"] + 2000
+            while store.client.info()["evicted_keys"] < goal:
+                with suppress(redis.OutOfMemoryError), store.client.pipeline(False) as writes:
+                    for _ in range(100):
+                        writes.set(f"neighbour:{uuid.uuid4()}", bytes(4000), ex=3600)
+                    writes.execute()
+                if not store.client.keys("neighbour:*"):  # the sessions have filled it
+                    used = store.client.info()["used_memory"]
+                    store.client.config_set("maxmemory", used + (2 << 20))
+            store.client.config_set("maxmemory", 0)
+            wait_until(lambda: proxy.to_lose <= 0, "the replies to be lost")
+            assert [session.play([WIN] * 40, batch_id=k) for k in range(len(batches))] == batches
+            assert session.status().rounds == 40 * len(batches)
+
+        yield urls, [evict_and_repeat]
+
+
+@contextmanager
+def gunicorn(folder):
+    """The faults are in the callers' own processes."""
+    with Service(folder, "--log-level", "warning") as service:
+        with Shop(folder / "shop", service.url) as shop:
+            yield [service.url], [shop.reload_gunicorn, shop.restart_gunicorn]
+        print("gunicorn's workers: {:,} draws and {:,} single decisions".format(*shop.audit()))
+
+
+@contextmanager
 def sentinel(folder, planned=False):
     with ExitStack() as stack:
 
@@ -151,4 +197,7 @@ def cluster(folder):
         )
 
 
-SITES = {site.__name__: site for site in (embedded, single, sentinel, planned, cluster)}
+SITES = {
+    site.__name__: site
+    for site in (embedded, single, evicting, gunicorn, sentinel, planned, cluster)
+}

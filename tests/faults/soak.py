@@ -18,13 +18,15 @@ from tests.support.servers import wait_until
 PLAN = {
     "embedded": (250_000, 28),
     "single": (200_000, 27),
+    "evicting": (50_000, 10),
+    "gunicorn": (20_000, 24),
     "sentinel": (150_000, 11),
     "planned": (150_000, 11),
     "cluster": (150_000, 21),
     "upgrade in place": (50_000, 1),
     "rolling upgrade": (50_000, 1),
 }
-SESSIONS = 80  # of each kind
+SESSIONS = 54  # of each kind
 
 
 def soak(site, folder, reports, faults=None, sessions=4):

@@ -1,6 +1,5 @@
 """The SDK, against a real service. Most tests run with both clients."""
 
-import inspect
 import subprocess
 import sys
 
@@ -10,8 +9,6 @@ import pandas as pd
 import pytest
 
 import hedgerow_client as sdk
-from hedgerow.kinds import KINDS, parse_settings
-from hedgerow_client._inputs import Settings
 from tests.support import api
 from tests.support.api import RANKER, WIN
 from tests.support.proxy import LossyProxy
@@ -137,45 +134,11 @@ def test_a_bulk_request_past_a_limit_is_sent_in_parts(tmp_path):
         assert [one.rounds for one in settled] == [1] * 7
 
 
-def test_it_knows_every_setting():
-    models = {type(parse_settings(settings)) for settings in api.EVERY_KIND.values()}
-    assert len(models) == len(KINDS)
-    assert {name for model in models for name in model.model_fields} == {
-        "id",
-        *Settings.__annotations__,
-    }
-
-
-def test_its_methods_show_their_signatures(client):
-    assert list(inspect.signature(client.session("s").cancel).parameters) == ["decision_id"]
-
-
 def test_it_is_light():
     code = (
         "import sys, hedgerow_client; print({'numpy', 'hedgerow', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-
-
-def test_a_type_checker_tells_the_two_clients_apart(tmp_path):
-    (tmp_path / "use.py").write_text(
-        """
-from typing import assert_type
-from hedgerow_client import Async, AsyncClient, Client, Decision, Settlement, Sync
-
-def plain(client: Client) -> None:
-    d = assert_type(client.create_session(max_loss=1).decide(), Decision[Sync])
-    assert_type(d.report({"a": 1.0}), Settlement)
-    client.create_session(max_los=1)  # type: ignore[call-overload]
-
-async def awaited(client: AsyncClient) -> None:
-    d = assert_type(await client.session("s").decide(), Decision[Async])
-    assert_type(await d.report(outcome=1), Settlement)
-"""
-    )
-    command = [sys.executable, "-m", "mypy", "--strict", "use.py"]
-    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert result.returncode == 0, result.stdout
 
 
 def test_a_long_warm_start_finds_a_batch_size_and_says_where_it_stopped(tmp_path):

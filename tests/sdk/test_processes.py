@@ -207,26 +207,35 @@ def test_a_cancelled_start_leaves_no_decision_open(service, site):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds the workers in /proc")
-@pytest.mark.parametrize("name", ["gunicorn", "uwsgi", "uvicorn"])
-def test_the_manuals_servers_lose_no_draw_to_a_reload_or_a_stop(service, site, tmp_path, name):
-    edits = [("home-page", site.id), *[("--workers 4", "--workers 2")] * (name == "uvicorn")]
-    drawn, decisions = Counter(), set()
+@pytest.mark.parametrize(
+    ("name", "reloads"), [("gunicorn", True), ("uwsgi", True), ("uwsgi", False), ("uvicorn", True)]
+)
+def test_the_manuals_servers_lose_no_draw(service, site, tmp_path, name, reloads):
+    edits = [("home-page", site.id), ("--workers 4", "--workers 2")]
+    edits += [("{draw.decision_id}", "{draw.decision_id} {__import__('os').getpid()}")]
+    if not reloads:  # so the app loads in the master, whose reload pyuwsgi cannot do in a venv
+        edits += [(" --lazy-apps", "")]
+    drawn, seen = Counter(), set()
 
-    def has_new_decisions(before):
+    def serve(workers):
+        """Until that many have had a page, since a server may miss a signal while one loads."""
+        wait_until(lambda: visit() >= workers, "the workers")
+
+    def visit():
         with suppress(ConnectionError):
-            arm, decision = server.page(drawn.total()).split()
+            arm, decision, worker = server.page(drawn.total()).split()
             if decision != "None":
                 drawn[arm] += 1
-                decisions.add(decision)
-        return len(decisions - before) >= 2
+                seen.add(worker)
+        return len(seen)
 
     with WebServer(tmp_path, name, service.url, *edits) as server:
-        wait_until(lambda: has_new_decisions(set()), "two workers")
-        workers = server.workers()
-        server.send(signal.SIGHUP)
-        wait_until(lambda: len(workers - server.workers()) >= len(workers) - 1, "the reload")
-        before = set(decisions)
-        wait_until(lambda: has_new_decisions(before), "two new workers")
+        serve(2)
+        if reloads:
+            workers = server.workers()
+            server.send(signal.SIGHUP)
+            wait_until(lambda: len(workers - server.workers()) >= 2, "the reload")
+            serve(4)
     assert_settled(site, drawn.total())
     assert Counter({arm: one["count"] for arm, one in site.status().arms.items()}) == drawn
 

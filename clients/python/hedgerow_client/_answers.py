@@ -26,10 +26,12 @@ class Proposal:
     probability: float | None = None
     count: int | None = None
     ranking: list[str] | None = None
+    learned: bool | None = None
     point: list[float] | None = None
     bet: int | None = None
     fee: float = 0.0
     trades: dict[str, float] = field(default_factory=dict)
+    warning: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,6 +120,9 @@ class Status(Progress):
     lift_low: float | None = None
     lift_high: float | None = None
     lift_since: int | None = None
+    learned_share: float | None = None
+    learned_pages: int | None = None
+    preferences: dict[str, dict[str, float]] | None = None
     features: dict[str, dict[str, float]] | None = None
     advantage_interval: list[float] | None = None
     wealth: float | None = None
@@ -133,6 +138,18 @@ class BanditStatus(Status):
     """`winner` is the best arm that is surely better than the baseline, if there is one."""
 
     arms: dict[str, Arm]
+    lift_since: int
+    advantage_interval: list[float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankingStatus(Status):
+    """`lift` is of the learned pages over your own, or None while nothing can be said."""
+
+    learned_share: float
+    learned_pages: int
+    preferences: dict[str, dict[str, float]]
+    advantage_interval: list[float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,5 +164,5 @@ class PortfolioStatus(Status):
 
 
 def parse_status(answer: Mapping[str, Any]) -> Status:
-    kinds = {"bandit": BanditStatus, "portfolio": PortfolioStatus}
+    kinds = {"bandit": BanditStatus, "ranking": RankingStatus, "portfolio": PortfolioStatus}
     return parse(kinds.get(answer["kind"], Status), answer)

@@ -98,7 +98,7 @@ class _Client(Remote[M]):
     ) -> list[Settlement | HedgerowError]:
         """Send pairs of a decision, or its session's id and its own, and its report's body."""
         results: list[Any] = []
-        items = {}
+        items: dict[int, dict[str, Any]] = {}
         for k, (of, fields) in enumerate(reports):
             results.append(None)
             try:

@@ -64,6 +64,12 @@ def tell_of_unsent(prefetcher: Prefetcher) -> None:
     log.error(said, prefetcher.plan.session_id, prefetcher.leases.unsent, cause)
 
 
+def is_unattended() -> bool:
+    """Whether this is uWSGI's master, which after loading the app runs no thread and no atexit."""
+    worker_id = getattr(sys.modules.get("uwsgi"), "worker_id", None)
+    return worker_id is not None and worker_id() == 0
+
+
 def _running() -> list[Prefetcher]:
     return [one for one in _watched if one.leases.process == os.getpid() and not one.done.is_set()]
 

@@ -125,12 +125,18 @@ class Sampler(Remote[M]):
             if prefetcher.start_error:
                 raise prefetcher.start_error
         except BaseException:
-            prefetcher.stop()
-            await self._mode.wait_out(prefetcher.done, _exits.EXIT_SECONDS)
-            _exits.tidy()
+            await self._abandon(prefetcher)
             raise
+        if _exits.is_unattended():
+            await self._abandon(prefetcher)  # each worker starts its own, as after any fork
         self._prefetcher, self._closed = prefetcher, False
         return self
+
+    async def _abandon(self, prefetcher: Prefetcher) -> None:
+        prefetcher.stop()
+        if await self._mode.wait_out(prefetcher.done, _exits.EXIT_SECONDS):
+            prefetcher.leases.process = 0
+        _exits.tidy()
 
     def _start_after_fork(self) -> Prefetcher:
         with process_lock():
@@ -144,7 +150,7 @@ class Sampler(Remote[M]):
     def _launch(self, parent: Prefetcher | None) -> Prefetcher:
         prefetcher = Prefetcher(self._mode.blocking, self._plan, parent.terms if parent else None)
         if parent:
-            prefetcher.leases.closing = self._closed or parent.leases.closing
+            prefetcher.leases.closing = self._closed or self._mode.closed
         _exits.watch(prefetcher)
         prefetcher.start()
         return prefetcher

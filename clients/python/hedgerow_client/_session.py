@@ -92,6 +92,8 @@ class RankingDecision(Decision[M]):
     """Show `ranking`, best place first, and report its items' `rewards`."""
 
     ranking: list[str]
+    learned: bool
+    probability: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,6 +194,9 @@ class Session(Remote[M], Generic[M, KindDecision, KindStatus]):
         id = new_id() if batch_id is None else as_text(batch_id, "batch_id")
         answer = await self._play(await self._rounds(rounds), warm_start, id)
         decisions = [parse(Proposal, decision) for decision in answer["decisions"]]
+        if warnings := [one.warning for one in decisions if one.warning]:
+            said = "session %s: %d rounds have a warning, and the first is: %s"
+            log.warning(said, self.id, len(warnings), warnings[0])
         return parse(BatchResult, answer, decisions=decisions)
 
     @operation

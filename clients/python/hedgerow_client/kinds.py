@@ -4,7 +4,7 @@ Their fields are None only where the service may leave one out. The kinds `bit`,
 `forecast` need none of their own.
 """
 
-from hedgerow_client._answers import Arm, BanditStatus, PortfolioStatus
+from hedgerow_client._answers import Arm, BanditStatus, PortfolioStatus, RankingStatus
 from hedgerow_client._modes import M
 from hedgerow_client._session import (
     BanditDecision,
@@ -18,7 +18,7 @@ from hedgerow_client._session import (
 
 ConvexSession = Session[M, ConvexDecision[M]]
 PortfolioSession = Session[M, Decision[M], PortfolioStatus]
-RankingSession = Session[M, RankingDecision[M]]
+RankingSession = Session[M, RankingDecision[M], RankingStatus]
 
 __all__ = [
     "Arm",
@@ -32,4 +32,5 @@ __all__ = [
     "PortfolioStatus",
     "RankingDecision",
     "RankingSession",
+    "RankingStatus",
 ]
