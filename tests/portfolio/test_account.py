@@ -196,9 +196,10 @@ def test_a_new_limit_fee_or_pause_keeps_what_was_learned():
     one.change(turnover_fee=0.001)  # the open decision was traded at the old one
     one.report(answer, FLAT)
     assert 0.5 > answer["weights"]["A"] > 100 * answer["weights"]["B"]
+    assert one.session.floor_now == pytest.approx(0.95 * float(one.peak) - 1)
     one.change(max_drawdown=None, max_loss=0.3)
     assert one.round(FLAT)["weights"]["A"] > 0.95
-    assert one.status["floor"] == -0.3
+    assert one.status["floor"] == one.session.floor_now == -0.3
     one.check_status()
 
 

@@ -243,7 +243,8 @@ class PortfolioSession(Listings):
             books["stopped_by"] = CORRECTION
         before, after = self._reader.differences(false, true)
         books["strayed"] = CORRECTION if after else strayed
-        history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
+        if after:
+            history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
         return gain
 
     def _names_since(self, number: int) -> dict[str, str]:
@@ -311,6 +312,11 @@ class PortfolioSession(Listings):
 
     def _equity(self) -> float:
         return account.equity(self._terms, read(self.fund.account), read(self.fund.ledger))
+
+    @property
+    def floor_now(self) -> float:
+        peak = account.amount(read(self.fund.account).log_peak)
+        return max(self.floor, (1 - self._terms.max_drawdown) * peak - 1)
 
     def progress(self) -> dict[str, Any]:
         room = self._equity() * account.amount(read(self.fund.account).log_ratio)
