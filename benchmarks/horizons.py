@@ -4,7 +4,7 @@ import csv
 import gzip
 import timeit
 import tracemalloc
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import groupby
 from pathlib import Path
 
@@ -81,7 +81,7 @@ def _round(numbers: int, quantiles: int) -> tuple[dict[str, object], bytes, byte
     return {**settings, **loss, "max_loss": numbers}, offer, report
 
 
-def _milliseconds(http: httpx.Client, numbers: int, quantiles: int) -> float:
+def _player(http: httpx.Client, numbers: int, quantiles: int) -> Callable[[], None]:
     settings, offer, report = _round(numbers, quantiles)
     path = f"/v1/sessions/{http.post('/v1/sessions', json=settings).json()['id']}/decisions"
 
@@ -89,7 +89,14 @@ def _milliseconds(http: httpx.Client, numbers: int, quantiles: int) -> float:
         made = http.post(path, content=offer).raise_for_status().json()
         http.post(f"{path}/{made['decision_id']}/report", content=report).raise_for_status()
 
-    return 1e3 * float(np.median(timeit.repeat(one_round, number=1, repeat=15)))
+    return one_round
+
+
+def _milliseconds(http: httpx.Client, quantiles: int) -> list[float]:
+    """The sizes take turns at the same amount of work, so that a busy machine slows both alike."""
+    players = {SIZES[-1] // size: _player(http, size, quantiles) for size in SIZES}
+    turns = [[timeit.timeit(one, number=n) / n for n, one in players.items()] for _ in range(15)]
+    return list((1e3 * np.median(turns, axis=0)).tolist())
 
 
 def _megabytes(numbers: int, quantiles: int) -> float:
@@ -109,7 +116,7 @@ def _growth() -> Iterator[list[object]]:
     _megabytes(2, 1)  # loads the compiled code
     with hedgerow() as server:
         for quantiles in (1, 9):
-            ms, more_ms = (_milliseconds(server.http, size, quantiles) for size in SIZES)
+            ms, more_ms = _milliseconds(server.http, quantiles)
             mb, more_mb = (_megabytes(size, quantiles) for size in SIZES)
             yield [quantiles, ms, more_ms, more_ms / ms, mb, more_mb, more_mb / mb]
 

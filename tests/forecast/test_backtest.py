@@ -165,6 +165,25 @@ def test_every_window_of_a_cross_validation_is_played():
         assert found == pytest.approx(np.sqrt((errors**2).mean()))
 
 
+@pytest.mark.parametrize("days", [1, 2])
+def test_the_hours_that_pass_between_two_cutoffs_are_one_decision(days):
+    rng, hours = np.random.default_rng(0), np.arange(24 * days)
+    y, made = rng.normal(size=24 * 12), np.arange(0, 240, 24).repeat(len(hours))
+    table = pd.DataFrame({"cutoff": made - 1, "ds": made + np.tile(hours, 10)})
+    table = table.assign(y=y[table.ds], hub=1.0, other=y[table.ds] + rng.normal(size=len(made)))
+    settings = LIMITS | {"loss": "absolute"}
+    local, waiting = Local(kind="forecast", experts=["hub", "other"], **settings), {}
+    for day in range(10 + days):
+        for answer, outcome in waiting.pop(day - 1, []):
+            local.report(answer, outcome=outcome)
+        for target, rows in table[made == 24 * day].groupby(table.ds // 24):
+            answer = local.decide(forecasts=rows[["hub", "other"]].to_dict("list"))
+            waiting.setdefault(target, []).append((answer, rows.y.tolist()))
+    result = backtest(table.sample(frac=1, random_state=0), **settings)
+    assert result.status["rounds"] == 10 * days
+    assert result.advantage[-1] == pytest.approx(local.status["advantage"])
+
+
 @pytest.mark.parametrize("middle", ["", "-median"])
 def test_nixtlas_intervals_are_quantiles_under_pinball_loss(middle):
     table = CV.rename(columns={name: name + middle for name in ("hub", "sharp")})

@@ -11,8 +11,9 @@ import numpy as np
 
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
-from hedgerow.backtest.prepare import horizons, loading, logs, panels
+from hedgerow.backtest.prepare import loading, logs, panels
 from hedgerow.backtest.prepare.adapters.decisions import Decisions
+from hedgerow.backtest.prepare.horizons.table import load as load_horizons
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import files
@@ -31,7 +32,7 @@ _COMMON_NAMES = frozenset({*quotes.FIELDS, "value", "return", "returns", "ret"})
 # By `Plan.loader`.
 LOADERS: dict[str, Callable[[Plan], Loaded]] = {
     "table": loading.load,
-    "horizons": horizons.load,
+    "horizons": load_horizons,
     "log": lambda plan: Loaded({"": logs.load(plan)}, adapter=Decisions),
 }
 
@@ -66,7 +67,7 @@ def _hub(
     (other,) = {*paths} - {*hubs}
     with files.unbroken(hubs[0]):
         plan = _plan(hubs[0], options, account, progress)
-        return horizons.load(plan, other) if plan.loader == "horizons" else None
+        return load_horizons(plan, other) if plan.loader == "horizons" else None
 
 
 def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:

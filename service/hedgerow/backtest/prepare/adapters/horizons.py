@@ -1,6 +1,6 @@
 """Forecasts that are decided at their origin, and reported once their outcome could be known.
 
-The table has a row for each number. Those of one origin and target date are one decision.
+The table has a row for each number, in order of target date and then of origin.
 """
 
 from collections.abc import Iterator
@@ -14,8 +14,10 @@ from hedgerow.backtest.metrics import Rounds, Score
 from hedgerow.backtest.metrics.horizons import ByHorizon
 from hedgerow.backtest.prepare import sanity_checks
 from hedgerow.backtest.prepare.adapters.forecasts import Forecasts
+from hedgerow.backtest.prepare.horizons.rows import distinct, latest, steps
 from hedgerow.backtest.prepare.table import Block
 from hedgerow.backtest.read import dates
+from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.cells import as_text
 from hedgerow.kinds import AnySession
 from hedgerow.kinds.forecast import ForecastSession
@@ -36,12 +38,25 @@ class Numbers:
     is_cutoff: bool  # the origin is the last date that was seen, and not the day of forecasting
 
 
-def schedule(made: Floats, target: Floats, is_cutoff: bool) -> Schedule:
-    """For rounds in order of target and then origin. Nobody forecasts what is known already."""
-    order = np.argsort(made, kind="stable")
-    last_forecast = np.maximum.accumulate(made)[np.searchsorted(target, target, "right") - 1]
-    before = np.searchsorted(made[order], target, "left" if is_cutoff else "right")
-    return Schedule(order, np.maximum(before, np.searchsorted(made[order], last_forecast, "right")))
+def _decisions(made: Floats, target: Floats) -> Ints:
+    """Each number's decision, counted in the order of their reports.
+
+    A decision has those of an origin's dates that pass between one origin and the next: a day's 24
+    hours, or one week of four. Learned an hour at a time, they would make the weights chase noise.
+    """
+    passed = np.diff(np.searchsorted(np.unique(target), np.unique(made), "right"))
+    together = max(1, int(np.median(passed))) if len(passed) else len(made)
+    of = distinct(made, (steps(made, target) - 1) // together)[0]
+    return distinct(latest(of, target), made)[0]
+
+
+def _schedule(made: Floats, target: Floats, last: Ints, is_cutoff: bool) -> Schedule:
+    """`last` is each decision's last number. Nobody forecasts a date that is known already."""
+    order = np.argsort(made[last], kind="stable")
+    origins, due = made[last][order], target[last]
+    still_open = np.maximum.accumulate(made)[np.searchsorted(target, due, "right") - 1]
+    before = np.searchsorted(origins, due, "left" if is_cutoff else "right")
+    return Schedule(order, np.maximum(before, np.searchsorted(origins, still_open, "right")))
 
 
 class Horizons(Forecasts):
@@ -70,23 +85,25 @@ class Horizons(Forecasts):
         assert isinstance(session, ForecastSession)
         there, values, truths = by_number = self.rounds(session, block)
         made, target = self._numbers.made[self.table.rows], self.table.labels.times()
-        is_first = (np.diff(made, prepend=np.nan) != 0) | (np.diff(target, prepend=np.nan) != 0)
-        starts, of = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        slot = np.arange(len(of)) - starts[of]
+        of = _decisions(made, target)
+        grouped, sizes = np.argsort(of, kind="stable"), np.bincount(of)
+        starts = np.cumsum(sizes) - sizes
+        slot = np.argsort(grouped) - starts[of]
         # Decisions are padded to one length with numbers that all agree on, and nobody learns.
-        points = np.zeros((len(starts), there.shape[1], slot.max() + 1, values.shape[2]))
-        outcomes = np.full((len(starts), slot.max() + 1), np.nan)
+        points = np.zeros((len(starts), there.shape[1], sizes.max(), values.shape[2]))
+        outcomes = np.full((len(starts), sizes.max()), np.nan)
         base = (column(session.model.experts, "prior") * there)[:, :, None]
         stand_in = (base * values).sum(axis=1, keepdims=True) / base.sum(axis=1, keepdims=True)
         points[of, :, slot] = np.where(there[:, :, None], values, stand_in)
         outcomes[of, slot] = truths[:, 0]
-        when = schedule(made[starts], target[starts], self._numbers.is_cutoff)
-        if when.made_before[0] == len(starts) > 1:
+        when = _schedule(made, target, grouped[starts + sizes - 1], self._numbers.is_cutoff)
+        if when.made_before[0] == len(starts):
             self.account.warn(
-                "No outcome was known by the time of the last forecast, so the blend learned "
+                "No outcome was known by the time of a series' last forecast, so its blend learned "
                 "nothing in time. Give it more windows."
             )
-        awake, rows = np.logical_or.reduceat(there, starts), points.reshape(*points.shape[:2], -1)
+        awake = np.logical_or.reduceat(there[grouped], starts)
+        rows = points.reshape(*points.shape[:2], -1)
         played = session.replay(awake, rows, outcomes, schedule=when)
         places = played.places.reshape(len(starts), 2, *points.shape[2:])[of, :, slot]
         return by_number, Played(played.weights[of], places, played.results[of])
@@ -103,8 +120,6 @@ class Horizons(Forecasts):
         }
 
     def absence(self) -> str:
-        if not self._numbers.key[0]:
-            return super().absence()
         return "the baseline's stood in, or it sat out a decision in which it had none"
 
     def score(self, session: AnySession) -> Score:

@@ -1,5 +1,1 @@
-"""Forecasts that say when they were made, from the source's rows to a table of numbers."""
-
-from hedgerow.backtest.prepare.horizons.table import load
-
-__all__ = ["load"]
+"""Forecasts that say when they were made: `rows` as they stand, and their `table` of numbers."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgerow.backtest.options import listed
 from hedgerow.backtest.prepare import loading
-from hedgerow.backtest.prepare.horizons.rows import Rows, checked, distinct, gather
+from hedgerow.backtest.prepare.horizons.rows import Rows, checked, distinct, gather, latest
 from hedgerow.backtest.read import arrow, dates, files, numbers
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.cells import cell_error
@@ -50,9 +50,9 @@ def tasks(plan: Plan, rows: Rows, model: Ints) -> tuple[Ints, list[str], Floats 
         # There each team dated its own file. A round is made once the last is in.
         horizon = np.array([float(one[1]) if one else np.nan for one in ahead])[codes]
         rounds = distinct(rows.target, horizon)[0]
-        own = _latest(distinct(rounds, model[:, 0])[0], rows.made)
+        own = latest(distinct(rounds, model[:, 0])[0], rows.made)
         rows.keep(plan, rows.made == own, "that the same model replaced later")
-        rows.made = _latest(rounds, rows.made)
+        rows.made = latest(rounds, rows.made)
     is_stated = horizon is not None and not np.isnan(horizon[rows.kept]).any()
     return *_names(plan.grid, columns), horizon if is_stated else None
 
@@ -68,12 +68,6 @@ def _names(grid: Grid, columns: list[Column]) -> tuple[Ints, list[str]]:
     codes, names = loading.groups(grid, columns)
     plain, places = np.unique([_AHEAD.sub("", name) for name in names], return_inverse=True)
     return places[codes], plain.tolist()
-
-
-def _latest(groups: Ints, times: Floats) -> Floats:
-    latest = np.full(groups.max() + 1, -np.inf)
-    np.fmax.at(latest, groups, times)
-    return latest[groups]
 
 
 def outcomes(plan: Plan, target: Floats, path: Path) -> Floats:

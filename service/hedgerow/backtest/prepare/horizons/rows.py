@@ -89,6 +89,19 @@ def distinct(*parts: Floats | Ints) -> tuple[Ints, Ints]:
     return number, rising[is_new]
 
 
+def latest(groups: Ints, times: Floats) -> Floats:
+    """For each row, the latest time in its group."""
+    found = np.full(groups.max() + 1, -np.inf)
+    np.fmax.at(found, groups, times)
+    return found[groups]
+
+
+def steps(made: Floats, target: Floats, *series: Ints) -> Floats:
+    """How many dates into its origin's window each row is, as months are not all of one length."""
+    date, (window, first) = distinct(*series, made, target)[0], distinct(*series, made)
+    return np.asarray(1.0 + date - date[first][window])
+
+
 def gather(
     grid: Grid, into: Floats, at: tuple[Ints, ...], values: Floats, rows: Ints, what: str = "value"
 ) -> None:

@@ -8,7 +8,7 @@ from hedgerow.backtest.options import OUTCOME, counted, listed
 from hedgerow.backtest.prepare import loading, panels
 from hedgerow.backtest.prepare.adapters.horizons import Horizons, Numbers
 from hedgerow.backtest.prepare.horizons import hubs
-from hedgerow.backtest.prepare.horizons.rows import Rows, distinct, gather, read
+from hedgerow.backtest.prepare.horizons.rows import Rows, distinct, gather, read, steps
 from hedgerow.backtest.prepare.table import Labels, Table
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.grid import key
@@ -51,9 +51,9 @@ def load(plan: Plan, truth: Path | None = None) -> loading.Loaded:
     first, spool = kept[first], Spool(len(experts) + 1, in_memory=True)
     spool.append(np.column_stack([cells[:, :, cells.shape[2] // 2], outcomes]))
     made, named = rows.made[first], np.array(tasks, dtype=object)[task[first]]
-    steps = _steps(series[first], made, rows.target[first]) if horizon is None else horizon[first]
+    ahead = steps(made, rows.target[first], series[first]) if horizon is None else horizon[first]
     is_cutoff = plan.cutoff is not None and plan.cutoff.key == "cutoff"
-    extra = Numbers(cells, levels, made, steps, named, is_cutoff)
+    extra = Numbers(cells, levels, made, ahead, named, is_cutoff)
     labels = Labels(
         label.name, first, [Texts(*grid.cells(label))], grid.rows, rows.target, rows.dated
     )
@@ -107,12 +107,6 @@ def _choose_levels(
         fix = options.fix(loss="pinball", quantiles=found.tolist())
         raise InvalidError("data", f"the baseline has no {missing:g} quantile; pass {fix}")
     return list(wanted) if loss == "pinball" else None
-
-
-def _steps(series: Ints, made: Floats, target: Floats) -> Floats:
-    """How many dates into its window each is, as months are not all of one length."""
-    date, (window, first) = distinct(series, made, target)[0], distinct(series, made)
-    return np.asarray(1.0 + date - date[first][window])
 
 
 def _sort_quantiles(plan: Plan, cells: Floats, experts: list[str]) -> None:
