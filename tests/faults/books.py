@@ -42,7 +42,7 @@ class Book:
         assert rounds == tuple(expected), f"{self.id} lost or doubled a report"
         assert status.open_decisions == 0
         theirs, ours = self.summed(status.advantage), math.fsum(gains)
-        assert theirs == pytest.approx(ours, abs=1e-8)
+        assert theirs == pytest.approx(ours, abs=1e-8), self.id
         spent = min(0, *itertools.accumulate(gains)) / self.floor()
         assert spent <= 1 + 1e-9, f"{self.id} went below its floor"
         return abs(theirs - ours), spent

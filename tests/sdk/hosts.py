@@ -45,6 +45,7 @@ class WebServer(Process):
         beside = Path(sys.executable).with_name(name)
         home = {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}  # for gunicorn's own socket
         env = CLEAN_ENV | {"HEDGEROW_URL": url} | home
+        env["PYTHONPATH"] = os.pathsep.join(sys.path)  # pyuwsgi leaves its venv when it reloads
         super().__init__(folder, [beside if beside.exists() else required(name), *arguments], env)
         for file, code in re.findall(r'```python title="(.*?)"\n(.*?)```', manual, re.S):
             (self.folder / file).write_text(code)

@@ -208,13 +208,12 @@ def test_a_cancelled_start_leaves_no_decision_open(service, site):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it finds the workers in /proc")
 @pytest.mark.parametrize(
-    ("name", "reloads"), [("gunicorn", True), ("uwsgi", True), ("uwsgi", False), ("uvicorn", True)]
+    ("name", "without"),
+    [("gunicorn", ""), ("uwsgi", ""), ("uwsgi", "--lazy-apps"), ("uvicorn", "")],
 )
-def test_the_manuals_servers_lose_no_draw(service, site, tmp_path, name, reloads):
-    edits = [("home-page", site.id), ("--workers 4", "--workers 2")]
+def test_the_manuals_servers_lose_no_draw(service, site, tmp_path, name, without):
+    edits = [("home-page", site.id), ("--workers 4", "--workers 2"), (without, "")]
     edits += [("{draw.decision_id}", "{draw.decision_id} {__import__('os').getpid()}")]
-    if not reloads:  # so the app loads in the master, whose reload pyuwsgi cannot do in a venv
-        edits += [(" --lazy-apps", "")]
     drawn, seen = Counter(), set()
 
     def serve(workers):
@@ -226,16 +225,14 @@ def test_the_manuals_servers_lose_no_draw(service, site, tmp_path, name, reloads
             arm, decision, worker = server.page(drawn.total()).split()
             if decision != "None":
                 drawn[arm] += 1
-                seen.add(worker)
+                seen.add(int(worker))
         return len(seen)
 
     with WebServer(tmp_path, name, service.url, *edits) as server:
         serve(2)
-        if reloads:
-            workers = server.workers()
-            server.send(signal.SIGHUP)
-            wait_until(lambda: len(workers - server.workers()) >= 2, "the reload")
-            serve(4)
+        server.send(signal.SIGHUP)
+        wait_until(lambda: not seen & server.workers(), "the reload")
+        serve(4)
     assert_settled(site, drawn.total())
     assert Counter({arm: one["count"] for arm, one in site.status().arms.items()}) == drawn
 

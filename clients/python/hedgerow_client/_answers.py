@@ -70,6 +70,7 @@ class Summary:
     advantage: float | None = None
     max_loss: float | None = None
     floor: float | None = None
+    floor_now: float | None = None
     room: float | None = None
     open_decisions: int | None = None
     paused: bool = False
@@ -97,6 +98,7 @@ class Status(Progress):
     rule: str
     max_loss: float
     floor: float
+    floor_now: float
     lowest_advantage: float
     at_risk: float
     guard_held: bool
@@ -165,4 +167,4 @@ class PortfolioStatus(Status):
 
 def parse_status(answer: Mapping[str, Any]) -> Status:
     kinds = {"bandit": BanditStatus, "ranking": RankingStatus, "portfolio": PortfolioStatus}
-    return parse(kinds.get(answer["kind"], Status), answer)
+    return parse(kinds.get(answer["kind"], Status), {"floor_now": answer["floor"], **answer})

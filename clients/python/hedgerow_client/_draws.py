@@ -5,6 +5,7 @@ import random
 from collections.abc import Mapping
 from hashlib import blake2b
 
+_from_bytes = int.from_bytes  # looked up once, as each draw needs it
 _BITS = 60
 _MASK = (1 << _BITS) - 1
 _UNIT = (1 - 2.0**-52) / 2**_BITS  # so that no rounding reaches 1
@@ -30,7 +31,7 @@ class Lottery:
     def _hash(self, text: str) -> int:
         hasher = self._hasher.copy()
         hasher.update(text.encode("utf-8", "surrogatepass"))
-        return int.from_bytes(hasher.digest()) & _MASK | 1
+        return _from_bytes(hasher.digest()) & _MASK | 1
 
     def pick(self, user: str | int | None) -> str:
         key = self._random(_BITS) | 1 if user is None else self._hash(str(user))

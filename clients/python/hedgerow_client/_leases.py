@@ -24,18 +24,23 @@ class Lease:
     used: int = 0
     first_draw: float = 0.0
     last_draw: float = 0.0
-    counts: dict[str, int] = field(default_factory=dict)
-    above_silence: dict[str, float] = field(default_factory=dict)  # each arm's rewards
+    half: int = field(init=False)
+    counts: dict[str, int] = field(init=False)
+    above_silence: dict[str, float] = field(init=False)  # each arm's rewards
     sealed: bool = False  # its totals are being sent, and a retry must send the same
+
+    def __post_init__(self) -> None:
+        arms, self.half = self.lottery.chances, (self.size + 1) // 2
+        self.counts, self.above_silence = dict.fromkeys(arms, 0), dict.fromkeys(arms, 0.0)
 
     def totals(self) -> dict[str, dict[str, float]]:
         """Replacing rewards leaves rounding behind, which must not take a sum out of range."""
         terms, totals = self.terms, {}
         for arm, count in self.counts.items():
-            reward = count * terms.silence + self.above_silence.get(arm, 0.0)
+            reward = count * terms.silence + self.above_silence[arm]
             reward = min(max(reward, count * terms.low), count * terms.high)
             totals[arm] = {"count": count, "reward": reward}
-        return totals
+        return {arm: total for arm, total in totals.items() if total["count"]}
 
 
 class Leases:
@@ -54,10 +59,10 @@ class Leases:
                 self.fallbacks += 1
                 return None
             arm = lease.lottery.pick(user)
-            lease.counts[arm] = lease.counts.get(arm, 0) + 1
+            lease.counts[arm] += 1
             lease.first_draw, lease.last_draw = lease.first_draw or now, now
             lease.used = used = lease.used + 1
-        if used == (lease.size + 1) // 2:
+        if used == lease.half:
             self.nudges.put(None)
         return arm, lease
 
@@ -79,7 +84,7 @@ class Leases:
             lease = self._current(now)
             if lease is None:
                 return True
-            return len(self.ready) == 1 and (2 * lease.used >= lease.size or now >= lease.renew_at)
+            return len(self.ready) == 1 and (lease.used >= lease.half or now >= lease.renew_at)
 
     def keep_to(self, arms: Collection[str]) -> None:
         """Stop drawing from those that could give any other arm."""

@@ -50,8 +50,7 @@ class Draw:
             if lease.sealed:
                 detail = "its totals have been sent; report sooner, or raise report_after"
                 raise ExpiredError(410, {"code": "decision_expired", "detail": detail})
-            sums = lease.above_silence
-            sums[self.action] = sums.get(self.action, 0.0) + (above - self._counted)
+            lease.above_silence[self.action] += above - self._counted
             self._counted = above
 
 
