@@ -1,4 +1,6 @@
 import json
+import shlex
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -20,6 +22,12 @@ def cli(tmp_path):
         )
 
     return run
+
+
+def offered(result):
+    """The arguments of each whole command in a refusal."""
+    lines = (line for line in result.stderr.splitlines() if line.startswith("  hedgerow backtest "))
+    return [(Path(words[2]), *words[3:]) for words in map(shlex.split, lines)]
 
 
 @pytest.fixture

@@ -169,8 +169,8 @@ def test_the_functions_own_example():
 
 def test_every_setting_that_applies_has_a_flag():
     live_only = {"wait", "on_expiry", "default_payoff", "start_price"}
-    live_only |= {"on_breach", "paused", "remember", "labels"}
-    assert SETTINGS.keys() >= Settings.__annotations__.keys() - live_only
+    live_only |= {"on_breach", "paused", "receipt_seconds"}
+    assert SETTINGS.keys() == Settings.__annotations__.keys() - live_only
 
 
 def test_a_million_rows_show_progress_and_fit_in_300_mb(tmp_path):

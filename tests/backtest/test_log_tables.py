@@ -13,9 +13,10 @@ LOG = pd.DataFrame(
         "timestamp": pd.date_range("2024-03-04", periods=300, freq="17min"),
         "country": RNG.choice(["FR", "DE", None], 300),
         "school": RNG.choice(["Masters", "11th"], 300),
-        "size": [*map(str, range(299)), "large"],
+        "size": [*(str(k % 7 + 2) for k in range(299)), "large"],
         "age": RNG.choice([31, 45.5, np.nan], 300),
         "user_id": RNG.integers(0, 50, 300),
+        "shop_id": RNG.integers(0, 5, 300),
         "item": RNG.choice([3, 14], 300),
         "click": RNG.random(300) < 0.3,
         "propensity": 0.5,
@@ -41,7 +42,7 @@ def test_features_are_numbers_or_words_by_their_whole_column(tmp_path):
     rounds, row = logged_rounds(tmp_path / "log.csv"), LOG.dropna().iloc[0]
     assert rounds == logged_rounds(table)
     context = {"country": row.country, "school": row.school, "size": row["size"], "age": row.age}
-    context |= {"user_id": str(row.user_id), "hour": row.timestamp.hour}
+    context |= {"shop_id": str(row.shop_id), "hour": row.timestamp.hour}
     assert rounds[row.name] == {"action": str(row["item"]), "reward": row.click, "context": context}
     assert "context" not in logged_rounds(table, features=[])[0]
 
@@ -58,7 +59,7 @@ def test_a_log_without_probabilities_is_refused_unless_it_was_uniform(cli, statu
 def test_flags_name_unusual_columns(cli, status, tmp_path):
     odd = LOG.rename(columns={"item": "shown", "click": "won", "propensity": "odds"}).to_csv()
     flags = "--action-column", "shown", "--probability-column", "odds"
-    assert "--reward-column NAME" in cli(odd, *FLAGS, *flags).stderr
+    assert "--reward-column won" in cli(odd, *FLAGS, *flags).stderr
     outputs = "--decisions", tmp_path / "out.csv", "--report", tmp_path / "out.html"
     named = status(odd, *FLAGS, *flags, "--reward-column", "won", *outputs)
     assert named == status(LOG.to_csv(), *FLAGS)
@@ -80,7 +81,7 @@ def test_an_arm_may_have_any_name(status, arms):
 
 def test_propensities_beside_clicks_are_never_played_as_payoffs(cli):
     refusal = cli(LOG.rename(columns={"item": "slate"}).to_csv(), *FLAGS)
-    assert (refusal.exit_code, "--action-column NAME" in refusal.stderr) == (1, True)
+    assert (refusal.exit_code, "--action-column slate" in refusal.stderr) == (1, True)
 
 
 def test_a_share_that_is_not_json_is_told_its_form(cli, status):

@@ -51,6 +51,7 @@ def test_wealth():
     held = pd.concat([start, grown.div(grown.sum(axis=1), axis=0)]).shift()[1:]
     turnover = (weights - held).abs().sum(axis=None) / ((DAYS[-1] - DAYS[0]).days / 365.25)
     trading = {"turnover": turnover, "fees": fees.sum()}
+    trading["tracking_error"] = of_returns(own - returns.a)["volatility"]
     assert found["hedgerow"] == pytest.approx(of_returns(own) | trading)
     assert found["baseline"] == pytest.approx(of_returns(returns.a))
     assert found["experts"]["c"] == pytest.approx(of_returns(returns.c))

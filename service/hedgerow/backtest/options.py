@@ -52,6 +52,10 @@ class Options:
         return not self.command
 
     @property
+    def is_randomised(self) -> bool:
+        return self.uniform_log or self.ab_test
+
+    @property
     def kind(self) -> str | None:
         return self.settings.get("kind", "portfolio" if "max_drawdown" in self.settings else None)
 
@@ -67,7 +71,7 @@ class Options:
 
     def names(self, name: str) -> bool:
         """Whether the user calls this an expert."""
-        return name in (self.experts or ()) or name in self.baseline_names
+        return name in (self.experts or ()) or name in (*self.baseline_names, self.cash_yield)
 
     def fix(self, **options: str | bool | list[Any]) -> str:
         """Options as this user would type them."""
@@ -88,7 +92,8 @@ class Options:
         lines = [f"{saw}."]
         for reading, options in readings.items():
             lines.append(f"{reading[0].upper()}{reading[1:]}:")
-            lines.append(f"  {shlex.join(self.command) or 'pass'} {self.fix(**options)}")
+            new = {name: one for name, one in options.items() if getattr(self, name, None) != one}
+            lines.append(f"  {shlex.join(self.command) or 'pass'} {self.fix(**new)}")
         return InvalidError(field, "\n".join(lines))
 
     def without(self, name: str, names: Iterable[str]) -> str:
@@ -107,6 +112,7 @@ class Account:
     left_out: dict[str, str] = field(default_factory=dict)  # columns, with the reason
     skipped: Counter[str] = field(default_factory=Counter)  # rows, by reason
     notes: list[str] = field(default_factory=list)
+    from_the_data: list[str] = field(default_factory=list)  # settings, which hindsight gave
     doubts: dict[Hashable, str] = field(default_factory=dict)  # of the result, by topic
 
     def note(self, text: str) -> None:

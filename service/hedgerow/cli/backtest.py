@@ -94,6 +94,7 @@ def _column(name: str, about: str) -> Callable[[F], F]:
     type=click.Choice(["returns", "percent", "gross", "payoffs", "costs"]),
     help="If not prices: returns such as 0.02, 2 or 1.02, or payoffs or costs that only add up.",
 )
+@click.option("--cash-yield", metavar="NAME|X", help="portfolio: in percent a year, or its column.")
 @session_flags
 @_column("label", "The column of dates or round numbers.")
 @_column("outcome", "The column that was being forecast.")

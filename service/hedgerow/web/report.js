@@ -19,7 +19,7 @@ function dateAxis() {
 }
 
 // `lines` are [label, colour, values, style].
-function overTime(title, series, lines, { format = compact, y = {}, bands } = {}) {
+function overTime(title, series, lines, { format = compact, y = {}, axis = {}, bands = [] } = {}) {
   const points = { show: series.x.length < 3 };
   return chart(title, {
     padding: [12, 36, 0, 0],
@@ -28,7 +28,7 @@ function overTime(title, series, lines, { format = compact, y = {}, bands } = {}
     scales: { x: { time: series.dated }, y },
     axes: [
       series.dated ? dateAxis() : roundAxis,
-      { ...valueAxis, values: (_, ticks) => ticks.map(format) },
+      { ...valueAxis, values: (_, ticks) => ticks.map(format), ...axis },
     ],
     series: [
       series.dated ? { label: "date", value: (_, seconds) => moment(seconds) } : { label: "round" },
@@ -45,10 +45,13 @@ function resultCharts(series) {
   const pair = (own, baseline, style) => [["baseline", GREY, baseline], ["Hedgerow", GREEN, own, { width: 2, ...style }]];
   if (series.wealth) {
     const all = [...series.wealth, ...series.baseline_wealth], low = Math.min(...all), high = Math.max(...all);
-    const isLog = low > 1e-20 && high < 1e20 && high > 20 * low;
+    // Ticks at equal ratios, rounded, since a fund's wealth may span no power of ten.
+    const digits = Math.max(2, 2 - Math.floor(Math.log10(high / low - 1 || 1)));
+    const splits = () => [...new Set([0, 1, 2, 3, 4].map((k) => +(low * (high / low) ** (k / 4)).toPrecision(digits)))];
+    const isLog = low > 1e-20 && high < 1e20 && high > 1.001 * low, margin = (high / low) ** 0.06;
+    const scale = { y: { distr: 3, range: () => [low / margin, high * margin] }, axis: { splits, filter: (_, ticks) => ticks } };
     return [
-      overTime(`Wealth, from 1${isLog ? " (log scale)" : ""}`, series,
-        pair(series.wealth, series.baseline_wealth), { y: isLog ? { distr: 3 } : {} }),
+      overTime(`Wealth, from 1${isLog ? " (log scale)" : ""}`, series, pair(series.wealth, series.baseline_wealth), isLog ? scale : {}),
       overTime("Drawdown from its own peak", series,
         pair(down(series.drawdown), down(series.baseline_drawdown), { width: 1.5, fill: `${GREEN}22` }),
         FALLS),
@@ -65,22 +68,40 @@ function resultCharts(series) {
   return series.total ? [overTime("Sum of payoffs", series, pair(series.total, series.baseline_total))] : [];
 }
 
-function methodCharts(series) {
+// Each weight is drawn on top of those before it, and the legend tells its own size.
+function stackedWeights(series) {
   const { x, lines, rounds } = series.weights;
+  let below = x.map(() => 0);
+  const layers = lines.map(([name, values], k) => {
+    const colour = COLOURS[k] ?? GREY, value = (_, top, _series, at) => percent(values[at]);
+    below = below.map((sum, at) => sum + values[at]);
+    return [name, colour, below, { fill: colour, width: 0.5, value }];
+  });
+  const title = rounds > 1 ? `Weights, as means of about ${number(rounds)} rounds` : "Weights";
+  return overTime(title, { ...series, x }, layers.reverse(), { format: percent, y: { range: [0, 1] } });
+}
+
+function methodCharts(series) {
   const limit = (label, values) => [label, RED, values, { dash: [6, 4] }];
-  const isFund = "relative_drawdown" in series;
+  const isFund = "relative_drawdown" in series, edge = { width: 0.5 };
+  const band = series.band_low ? [["95% high", GREY, series.band_high, edge], ["95% low", GREY, series.band_low, edge]] : [];
   return [
-    overTime(`Advantage over the baseline, in ${data.units}`, series, [
+    overTime(`${band.length ? "Estimated advantage" : "Advantage"} over the baseline, in ${data.units}`, series, [
+      ...band,
       ["advantage", GREEN, series.advantage, { width: 2 }],
       limit("floor", series.floor),
-    ], { format: isFund ? percent : compact }),
+    ], { format: isFund ? percent : compact, bands: band.length ? [{ series: [1, 2], fill: `${GREEN}22` }] : [] }),
     data.max_drawdown ? overTime("Drawdown against the baseline", series,
       [["drawdown", GREEN, down(series.relative_drawdown)], limit("limit", series.x.map(() => -data.max_drawdown))],
       FALLS) : "",
-    overTime(rounds > 1 ? `Weights, as means of about ${number(rounds)} rounds` : "Weights", { ...series, x },
-      lines.map(([name, values], k) => [name, COLOURS[k] ?? GREY, values]),
-      { format: percent, y: { range: [0, 1] } }),
+    stackedWeights(series),
   ];
+}
+
+// A figure's second line, such as its interval, is set smaller.
+function tiles(values) {
+  const lines = ([name, text]) => [name, el("span", {}, ...text.split("\n").map((line, k) => k ? el("small", { style: "display: block; font-size: 13px; color: var(--faint)" }, line) : line))];
+  return figures(Object.fromEntries(Object.entries(values).map(lines)));
 }
 
 // A long, narrow table is set in columns.
@@ -137,7 +158,7 @@ document.querySelector("main").append(
   el("h1", {}, data.title),
   el("p", { className: "headline" }, data.headline),
   ...data.warnings.map((warning) => el("p", { className: "warning" }, warning)),
-  figures(data.key_figures),
+  tiles(data.key_figures),
   data.series.length > 1 ? chooser() : "",
   results,
   el("div", { className: "panels" }, comparison),

@@ -74,9 +74,15 @@ class Estimates(Score):
             results.scaled(self._settings, draws.rewards),
         )
         base = shares[draws.periods, draws.arms]
-        shared = offered & ((shares * offered).sum(axis=1, keepdims=True) > 0)
+        there = (shares * offered).sum(axis=1, keepdims=True)
+        shared = 1.0 * (offered & (there - shares > 1e-9))
         if draws.picks is not None:
-            base, shared = np.where(draws.picks < 0, base, draws.picks == draws.arms), offered
+            base, shared = np.where(draws.picks < 0, base, draws.picks == draws.arms), 1.0 * offered
+        elif self._log.design == "shares":  # as Mantel and Haenszel weigh a lopsided day: less
+            spread = np.zeros(offered.shape)
+            spread[draws.periods, draws.arms] = 1 / draws.chances
+            spread = (shares**2 * spread).sum(axis=1, keepdims=True) + (1 - 2 * shares) * spread
+            shared /= np.maximum(spread, 1e-9)
         lifts, winner = lift.compare(draws, rewards, base, shared, -low / (high - low))
         rows = np.maximum(1, np.bincount(draws.periods, draws.counts, len(offered)) @ offered)
         counts, arms, miscounted = np.bincount(draws.arms, draws.counts, len(names)), {}, False

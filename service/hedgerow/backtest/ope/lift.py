@@ -8,36 +8,34 @@ interval is Fieller's for a fixed sample, where a live session's holds however o
 import numpy as np
 
 from hedgerow.backtest.prepare.experiments import Draws
-from hedgerow.learning.jit import Flags, Floats
+from hedgerow.learning.jit import Floats
 
 MISSED = 0.025  # on each side
 FEW_DRAWS, FEW_DEGREES = 10, 4
 
 
 def compare(
-    draws: Draws, rewards: Floats, base: Floats, shared: Flags, zero: float
+    draws: Draws, rewards: Floats, base: Floats, shared: Floats, zero: float
 ) -> tuple[Floats, int | None]:
     """Returns each arm's lift and its two ends, NaN where nothing can be said, and the winner.
 
-    `base` is the baseline's chance of each row's arm, and `shared` says, by period and arm, when
-    both were on offer. Rewards are scaled to [0, 1], where the caller's 0 is `zero`.
+    `base` is the baseline's chance of each row's arm. `shared` is what each period counts for, by
+    arm: 0 unless both were on offer. Rewards are scaled to [0, 1], where the caller's 0 is `zero`.
     """
     from scipy.special import ndtri, stdtrit
 
     periods, counts = draws.periods, 1.0 if draws.counts is None else draws.counts
     cell, weights = periods * np.int64(shared.shape[1]) + draws.arms, 1 / draws.chances
 
-    def sums(values: Floats, of_baseline: bool = False) -> Floats:
+    def sums(values: Floats, of_baseline: bool = False, power: int = 1) -> Floats:
         cells = np.bincount(cell, values, shared.size).reshape(shared.shape)
-        return np.asarray(((cells.sum(axis=1)[:, None] if of_baseline else cells) * shared).sum(0))
+        cells = cells.sum(axis=1, keepdims=True) if of_baseline else cells
+        return np.asarray((cells * (shared > 0) * shared**power).sum(axis=0))
 
     def moments(squares: Floats) -> Floats:
-        of_arm, of_both, of_base = (
-            sums(squares),
-            sums(squares * base),
-            sums(squares * base**2, True),
-        )
-        return np.array([of_arm / size**2, of_both / size / base_size, of_base / base_size**2])
+        """The variance of the arm's mean, its covariance with the baseline's, and that one's."""
+        found = np.array([sums(squares * base**k, k == 2, 2) for k in range(3)])
+        return np.asarray(found / [size**2, size * base_size, base_size**2])
 
     with np.errstate(all="ignore"):
         rows = np.bincount(periods, counts + 0 * rewards, len(shared))
@@ -51,10 +49,12 @@ def compare(
         # and the pooled one misses that totals vary from day to day by more than their counts say.
         spread = errors.var() if draws.counts is None else (levels * (1 - levels))[periods]
         pooled, units = (moments(counts * weights**2 * noise) for noise in (spread, 1.0))
-        errors -= np.nan_to_num(offsets)[draws.arms]
+        errors -= np.divide(*(np.bincount(draws.arms, counts * weights * k) for k in (errors, 1)))[
+            draws.arms
+        ]
         errors *= counts * weights / np.sqrt(np.maximum(1 - counts / rows[periods], 0.1))
         variances = np.array([moments(errors**2), pooled]).swapaxes(0, 1)
-        degrees = np.maximum(np.minimum(sums(1 + 0 * base), 1 / units[0]) - 1, FEW_DEGREES)
+        degrees = np.maximum(np.minimum(sums(1 + 0 * base, power=0), 1 / units[0]) - 1, FEW_DEGREES)
         is_rival = units[0] - 2 * units[1] + units[2] > 1e-9 * units[0]
         is_rival &= np.maximum(units[0], units[2]) <= 1 / FEW_DRAWS
 

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from hedgerow.backtest.read.arrow import Ints
+from hedgerow.backtest.sniff.relations import is_uneven
 from hedgerow.learning.jit import Flags, Floats
 
 OVERDUE = 25.0  # draws that an arm was due and did not get, after which it was not on offer
@@ -59,12 +60,6 @@ def on_offer(draws: Draws, count: int, has_chances: bool) -> tuple[Draws, Flags]
     periods = np.repeat(np.arange(len(starts), dtype=np.int32), np.diff(starts, append=rows))
     chances = draws.chances if has_chances else 1 / offered.sum(axis=1)[periods]
     return replace(draws, periods=periods, chances=chances), offered
-
-
-def is_uneven(counts: Floats, expected: Floats, degrees: int) -> bool:
-    """By Pearson's test, at about one in 10,000."""
-    misfit = ((counts - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
-    return bool(misfit > degrees + 4 * np.sqrt(2 * degrees) + 9)
 
 
 def by_shares(draws: Draws, count: int, days: Ints) -> tuple[Draws, Flags]:

@@ -7,8 +7,6 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
 from hedgerow.backtest.prepare import loading, logs, panels
@@ -19,9 +17,10 @@ from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import files
 from hedgerow.backtest.read.cells import as_text
 from hedgerow.backtest.read.grid import key
-from hedgerow.backtest.read.spool import Spool
+from hedgerow.backtest.read.stacked import StackedGrid
 from hedgerow.backtest.sniff import keys, quotes
 from hedgerow.backtest.sniff.horizons import is_hub
+from hedgerow.backtest.sniff.logs import read_stacked
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
 
@@ -49,7 +48,8 @@ def load(plan: Plan) -> Loaded:
 
 def read(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
     if len(paths) > 1:
-        return _hub(paths, options, account, progress) or _join(paths, options, account, progress)
+        found = _hub(paths, options, account, progress) or _stack(paths, options, account)
+        return found or _join(paths, options, account, progress)
     with files.unbroken(paths[0]):
         return load(_plan(paths[0], options, account, progress))
 
@@ -70,6 +70,24 @@ def _hub(
         return load_horizons(plan, other) if plan.loader == "horizons" else None
 
 
+def _stack(paths: Sequence[Path], options: Options, account: Account) -> Loaded | None:
+    """Files with the same columns are one log, if that is what they make together."""
+    grids, own = {}, Account()
+    for path in paths:
+        with suppress(InvalidError), files.unbroken(path):  # joining them will name the file
+            name = str(path) if _stem(path) in grids else _stem(path)
+            grids[name] = files.open_grid(path, options, own)
+    headers = {tuple(column.key for column in grid.columns) for grid in grids.values()}
+    if len(grids) < len(paths) or len(headers) > 1:
+        return None
+    plan = Plan(StackedGrid(grids, options), options, own)
+    if not read_stacked(plan):
+        return None
+    vars(account).update(vars(own))
+    plan.account = account
+    return load(plan)
+
+
 def _join(paths: Sequence[Path], options: Options, account: Account, progress: Progress) -> Loaded:
     # The experts are chosen from what the files make together.
     each = replace(options, settings={k: v for k, v in options.settings.items() if k != "experts"})
@@ -84,14 +102,15 @@ def _join(paths: Sequence[Path], options: Options, account: Account, progress: P
         except InvalidError as error:
             place = error.field if error.field == path.name else f"{path.name}, {error.field}"
             raise InvalidError(place, error.detail) from None
-        are_prices.add(found.are_prices)
+        if tables[path].names != [options.cash_yield]:
+            are_prices.add(found.are_prices)
         account.include(own, path.name)
     if len(are_prices) > 1 and not options.prices:
         fix = f"if all are prices, pass {options.fix(prices=True)}"
         raise InvalidError("FILE", f"only some of the files are quotes; {fix}")
     if len({table.labels.dated for table in tables.values()}) > 1:
         raise InvalidError("FILE", "some of the files have dates, and some round numbers")
-    table = _chosen(panels.join(_told_apart(tables)), options, account)
+    table = _chosen(panels.join(_told_apart(tables), account), options, account)
     account.shape = f"{len(paths)} files joined by date, as {listed(table.names)}"
     return Loaded({"": table}, any(are_prices))
 
@@ -138,9 +157,8 @@ def _chosen(table: Table, options: Options, account: Account) -> Table:
         return table
     for name in set(options.experts).difference(table.names):
         raise InvalidError("experts", f"there is no {name!r}; there are {listed(table.names)}")
-    names = [name for name in table.names if name in (*options.experts, OUTCOME)]
+    names = [
+        name for name in table.names if name in (*options.experts, OUTCOME, options.cash_yield)
+    ]
     account.left_out |= {name: "not chosen" for name in table.names if name not in names}
-    spool = Spool(len(names))
-    for block in table.blocks():
-        spool.append(block.select(names).values)
-    return Table(names, spool, np.arange(len(table)), table.labels)
+    return table.select(names)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hedgerow.backtest.options import OUTCOME, counted, listed
-from hedgerow.backtest.prepare import order, panels
+from hedgerow.backtest.prepare import order, panels, prices
 from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.grid import Column, Grid
@@ -28,14 +28,23 @@ def load(plan: Plan) -> Loaded:
 
 def _series(plan: Plan) -> dict[str, Table]:
     grid = plan.grid
-    spool = grid.read(list(plan.values.values()), [*plan.when, *plan.pivot, *plan.series])
-    tell(plan, list(plan.values.values()))
+    values = [*plan.values.values(), *filter(None, [plan.roles.get("ask")])]
+    splits = [column for column in plan.roles.values() if column not in values]
+    spool = grid.read(values, [*plan.when, *plan.pivot, *plan.series, *splits])
+    tell(plan, values)
+    plan.account.left_out |= {one.name: "other fields of the quotes" for one in splits}
+    is_adjusted = bool(plan.roles) or (plan.are_prices and values[0].key == "prc")
     if not (plan.pivot or plan.series):
         labels = order.of_one_series(plan)
+        if is_adjusted:
+            spool = prices.adjusted(plan, spool, labels.rows, groups(grid, [])[0])
         table = Table(list(plan.values), spool, labels.rows, labels)
         _doubt_repeats(plan, table)
         return {"": table}
     labels = order.of_several(plan)
+    if is_adjusted:
+        assets = groups(grid, plan.pivot)[0]
+        spool = prices.adjusted(plan, spool, np.lexsort((labels.times(), assets)), assets)
     table = Table(list(plan.values), spool, labels.rows, labels)
     series = panels.split(table, *groups(grid, plan.series))
     if not plan.pivot:

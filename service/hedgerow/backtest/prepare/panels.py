@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hedgerow.backtest.options import OUTCOME, Account, listed
+from hedgerow.backtest.prepare import prices
 from hedgerow.backtest.prepare.table import Labels, Table
 from hedgerow.backtest.read import dates
 from hedgerow.backtest.read.arrow import Ints
@@ -45,8 +46,26 @@ def without_copies(table: Table, account: Account, names: Ints | None = None) ->
     return np.delete(order, again + 1)
 
 
+def _by_trading_day(table: Table, codes: Ints, account: Account) -> Table:
+    """If each name has a row a day, at an hour of its own."""
+    labels, times = table.labels, table.labels.times()
+    if (
+        labels.moments is None
+        or not labels.dated
+        or len(np.unique(times % dates.DAY)) not in range(2, 25)
+    ):
+        return table
+    moments = labels.moments.copy()
+    for own in split(table, codes, list(map(str, range(codes.max() + 1)))).values():
+        if len(np.unique(own.labels.times() // dates.DAY)) < len(own):
+            return table
+        moments[own.labels.rows] = prices.trading_days(own.labels.times(), account)
+    return replace(table, labels=replace(labels, moments=moments, cells=[]))
+
+
 def pivot(table: Table, codes: Ints, names: list[str], account: Account) -> Table:
     """Its first column, spread over `names`. An outcome must be the same for all of a round."""
+    table = _by_trading_day(table, codes, account)
     order = without_copies(table, account, codes)
     table, codes = table.take(order), codes[order]
     is_first = np.diff(table.labels.times(), prepend=-np.inf) > 0
@@ -67,13 +86,12 @@ def pivot(table: Table, codes: Ints, names: list[str], account: Account) -> Tabl
     return Table(names + [OUTCOME] * has_outcome, spool, np.arange(len(spool)), labels)
 
 
-def join(tables: dict[str, Table]) -> Table:
+def join(tables: dict[str, Table], account: Account) -> Table:
     """By date, with every date that any file has. Their names must differ."""
     times = {file: table.labels.times() for file, table in tables.items()}
     labels = next(iter(tables.values())).labels
-    days = {file: one // dates.DAY * dates.DAY for file, one in times.items()}
-    if labels.dated and all(np.diff(one).all() for one in days.values()):
-        times = days  # vendors stamp a day with different hours
+    if labels.dated and all(np.diff(one // dates.DAY).all() for one in times.values()):
+        times = {file: prices.trading_days(one, account) for file, one in times.items()}
     every = np.unique(np.concatenate(list(times.values())))
     if len(every) == sum(map(len, times.values())):
         cause = f"no two of {listed(tables)} have a date in common"

@@ -4,11 +4,11 @@ import numpy as np
 
 from hedgerow.backtest.options import OUTCOME, Account, Options
 from hedgerow.backtest.prepare.table import Block
+from hedgerow.backtest.sniff.roles import LARGE_RETURN, LIKELY_LEVEL, is_level
 from hedgerow.learning.jit import Floats
 
 ROUNDS = 500  # that are looked at
 ANOTHER_SCALE = 15.0
-LARGE_RETURN = 0.2  # as the usual size of one
 WILD_MOVE = 10.0  # a price over the one before, or under it
 
 
@@ -24,13 +24,9 @@ def are_returns(block: Block, low: float, high: float) -> bool:
     return bool(-1 <= low < 0 < high and np.fmax.reduce(_sizes(block.values)) < LARGE_RETURN)
 
 
-def _is_level(values: Floats) -> bool:
-    """Whether positive numbers wander, each near the one before, as payoffs do not."""
-    steps = np.abs(np.diff(values))
-    if len(steps) < 2 or np.count_nonzero(steps) < 0.3 * len(steps):
-        return False
-    persists = len(steps) < 20 or steps.mean() < 0.9 * np.abs(values - values.mean()).mean()
-    return bool(persists and np.median(steps / values[1:]) < 0.1)
+def are_levels(block: Block) -> bool:
+    """Surely, so that they cannot be payoffs by default."""
+    return 2 * sum(map(is_level, block.values[:ROUNDS, :20].T)) > min(20, len(block.names))
 
 
 def mistaken(block: Block) -> tuple[str, dict[str, str | bool]] | None:
@@ -40,7 +36,7 @@ def mistaken(block: Block) -> tuple[str, dict[str, str | bool]] | None:
     positive = [one for one in positive if len(one)]
     if 2 * len(positive) < top.shape[1]:
         return None
-    if 2 * sum(map(_is_level, positive)) >= top.shape[1]:
+    if 2 * sum(is_level(one, LIKELY_LEVEL) for one in positive) >= top.shape[1]:
         return "price levels", {"prices": True}
     near_one = (abs(one.mean() - 1) < 0.02 and one.min() < 1 < one.max() for one in positive)
     if all(near_one) and max(one.std() for one in positive) < LARGE_RETURN:
@@ -110,13 +106,16 @@ def _warn_of_scale(
 
 
 def of_moves(block: Block, account: Account) -> None:
-    """`block` has each price over the one before."""
-    wild = (block.values >= WILD_MOVE) | (block.values <= 1 / WILD_MOVE)
-    if wild.any():
-        row, place = np.argwhere(wild)[0].tolist()
-        where = block.table.labels.where(block.first + row)
+    """`block` has each price over the one before. A split is a leap by about a whole factor."""
+    leaps = np.nan_to_num(np.maximum(block.values, 1 / block.values), nan=1.0)
+    if leaps.max() < 1.8:
+        return
+    is_whole = (np.abs(leaps / leaps.round() - 1) < 0.1) & (leaps > 1.8)
+    is_rare = np.log(leaps) > 8 * np.median(np.log(leaps), axis=0)
+    for row, place in np.argwhere((leaps >= WILD_MOVE) | (is_whole & is_rare))[:1].tolist():
         account.warn(
             f"The price of {block.names[place]!r} moves by a factor of "
-            f"{block.values[row, place]:.3g} in {where}. A split or a slip would look like this.",
+            f"{block.values[row, place]:.3g} in {block.table.labels.where(block.first + row)}, "
+            "which looks like a split or a slip. If it is one, use adjusted prices.",
             "split",
         )

@@ -93,6 +93,12 @@ class Table:
             values = values / self.divisor + self.offset
         return values
 
+    def select(self, names: list[str]) -> "Table":
+        spool = Spool(len(names), self.spool.in_memory)
+        for block in self.blocks():
+            spool.append(block.select(names).values)
+        return Table(names, spool, np.arange(len(self)), self.labels)
+
     def blocks(self, cells_in_round: int = 1) -> Iterator["Block"]:
         size = max(1, CELLS_AT_ONCE // max(cells_in_round, len(self.names)))
         for start in range(0, len(self), size):

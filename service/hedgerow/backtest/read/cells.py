@@ -11,6 +11,11 @@ SAMPLE_ROWS = 100
 CELLS_AT_ONCE = 100_000
 
 
+def sample_rows(width: int) -> int:
+    """How many rows the columns are judged by."""
+    return min(10 * SAMPLE_ROWS, max(SAMPLE_ROWS, 20_000 // max(1, width)))
+
+
 def cell_error(row: int, column: str | None, cause: str) -> InvalidError:
     return InvalidError(f"row {row}" + (f", column {column!r}" if column else ""), cause)
 

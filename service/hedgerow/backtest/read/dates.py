@@ -100,7 +100,10 @@ def from_numbers(values: Floats, name: str) -> Floats | None:
             return np.asarray(seconds)
     if name in _COUNTERS:
         return None
-    if name in ("date", "datetime") and low > 10_000 and high < 80_000:
+    if -4.2e9 < low < -1e6 and high < 4.2e9:  # before 1970
+        return values
+    is_recent = name in ("timestamp", "time", "day", "datum") and low > 30_000 and high < 60_000
+    if is_recent or (name in ("date", "datetime") and low > 10_000 and high < 80_000):
         return (values - _EXCEL_EPOCH) * DAY
     for scale, rest in (1, 0), (100, 1), (10_000, 101):
         if low * scale >= 1800_00_00 and high * scale < 2200_00_00 and not (values % 1).any():

@@ -32,6 +32,9 @@ class DelimitedGrid(RowGrid):
         super().__init__(text.rows, options, account)
 
     def batches(self, values: list[Column], others: list[Column]) -> Iterator[Batch]:
+        if self._total:
+            yield from super().batches(values, others)
+            return
         decimal = None
         with suppress(InvalidError):  # a later row may settle it
             decimal = self._decimal(iter(self._sample), values or self._probe(others))

@@ -13,7 +13,7 @@ from zipfile import BadZipFile, ZipFile
 from zlib import error as zlib_error
 
 from hedgerow.backtest.options import Account, Options, listed
-from hedgerow.backtest.read import header
+from hedgerow.backtest.read import header, vowpal
 from hedgerow.backtest.read.cells import Row, is_blank
 from hedgerow.backtest.read.delimited import DelimitedGrid
 from hedgerow.backtest.read.grid import Grid
@@ -43,7 +43,11 @@ def open_grid(path: Path, options: Options, account: Account) -> Grid:
             sheet = _choose_sheet(path, options, account)
             return RowGrid(partial(_sheet, path, sheet), options, account)
         opener = partial(_member, path, _choose_member(path, members, options))
-    return DelimitedGrid(Text(opener, options.encoding, account), options, account)
+    text = Text(opener, options.encoding, account)
+    if vowpal.is_log(text):
+        names = vowpal.columns(text, account)
+        return RowGrid(partial(vowpal.rows, text, names), options, account, header.Header(0, names))
+    return DelimitedGrid(text, options, account)
 
 
 @contextmanager

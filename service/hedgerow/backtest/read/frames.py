@@ -39,7 +39,7 @@ def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> Fr
     if len({len(cells) for _, cells in index + pairs}) != 1 or not pairs:
         raise InvalidError("data", "it needs columns, all of one length")
     columns = [
-        Column(place, str(name), [] if is_bare else sample_of(cells), _levels(name))
+        Column(place, str(name), [] if is_bare else sample_of(cells, len(pairs)), _levels(name))
         for place, (name, cells) in enumerate(index + pairs)
     ]
     for column in columns[: len(index)]:

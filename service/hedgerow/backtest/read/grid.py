@@ -4,6 +4,7 @@ import re
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -47,6 +48,9 @@ class Column:
     @cached_property
     def numbers(self) -> Floats:
         """The sample, with NaN for whatever is no number."""
+        with suppress(TypeError, ValueError):
+            if not any("_" in cell for cell in self.sample[:5] if isinstance(cell, str)):
+                return np.array(self.sample, dtype=float)
         values = np.array([numbers.parse(cell, "point") for cell in self.sample], dtype=float)
         if np.isnan(values).any():
             commas = np.array([numbers.parse(cell, "comma") for cell in self.sample], dtype=float)
@@ -76,7 +80,7 @@ class Column:
     @cached_property
     def holds_words(self) -> bool:
         """A column of numbers that cannot be read is no such thing, and must be refused."""
-        if self.holds_dates or any(map(numbers.is_number, self.sample)):
+        if not np.isnan(self.numbers).all() or self.holds_dates:
             return False
         words = [str(cell).strip() for cell in self.sample if numbers.parse(cell, "point") is None]
         return bool(words) and all(word.lstrip("^.#@[{")[:1].isalpha() for word in words)
@@ -148,6 +152,11 @@ class Grid(ABC):
     ) -> Floats:
         """Read cells one by one. They are those `of` some of the `values`, row after row."""
         read = numbers.read(cells, decimal)
+        for place, column in enumerate(of):
+            if column.key in ("ret", "retx"):  # CRSP gives a letter where it has no return
+                marked = (k for k in range(place, len(cells), len(of)) if cells[k] in (*"ABCDE",))
+                for k in marked:
+                    read[k] = np.nan
         if None not in read:
             return np.array(read, dtype=float)
         cell, (row, place) = cells[read.index(None)], divmod(read.index(None), len(of))

@@ -81,7 +81,19 @@ def find(sample: list[Row], options: Options) -> Header:
         return levels
     place = place_of(sample)
     if place is None:
-        width = max(len(_names(cells)) for _, cells in sample)
+        width, (row, top) = max(len(_names(cells)) for _, cells in sample), sample[0]
+        is_split = all(
+            sum(str(one).isdecimal() for one in cells) >= width - len(top)
+            for _, cells in sample[1:]
+        )
+        if (
+            2 < len(_names(top)) < width
+            and is_split
+            and not (options.header or any(map(is_value, top)))
+        ):
+            cause = f"rows have {width} cells under {len(top)} names, from unquoted decimal commas"
+            fix = "save it with semicolons or, if this row is a title, remove it"
+            raise cell_error(row, None, f"{cause}; {fix}")
         row = next((row for row, cells in sample if 2 * len(filled(cells)) > width), sample[0][0])
         found = Header(row - 1, [f"column {k + 1}" for k in range(width)], is_made_up=True)
     else:

@@ -18,6 +18,7 @@ from hedgerow.backtest.read.cells import (
     as_text,
     cell_error,
     filled,
+    sample_rows,
 )
 from hedgerow.backtest.read.grid import Batch, Column, Grid
 from hedgerow.learning.jit import Floats
@@ -28,14 +29,24 @@ _PLAIN = re.compile(r"[-+0-9.eE]*")
 class RowGrid(Grid):
     point_is_usual = True
 
-    def __init__(self, rows: Callable[[], Iterator[Row]], options: Options, account: Account):
+    def __init__(
+        self,
+        rows: Callable[[], Iterator[Row]],
+        options: Options,
+        account: Account,
+        known: header.Header | None = None,
+    ):
         """`rows` starts from the top each time, and leaves out the empty ones."""
         self._rows, self._account = rows, account
-        self._header = found = header.find(list(islice(rows(), SAMPLE_ROWS)), options)
+        self._header = found = known or header.find(list(islice(rows(), SAMPLE_ROWS)), options)
         self.header_row, self.has_names = found.row + found.is_made_up, not found.is_made_up
-        self._sample = list(islice(self._body(), SAMPLE_ROWS))
+        self._total: int | None = None  # the number of a last row that sums the others
+        self._sample = list(islice(self._body(), most := sample_rows(len(found.names))))
         if not self._sample:
             raise cell_error(found.row, None, "there are no rows of numbers below this header")
+        if len(self._sample) < most and _ends_in_total(self._sample):
+            self._total = self._sample.pop()[0]
+            account.skip(1, "with the totals of the others")
         columns = []
         for place, name in enumerate(found.names):
             sample = [cells[place] if place < len(cells) else None for _, cells in self._sample]
@@ -46,7 +57,8 @@ class RowGrid(Grid):
 
     def _body(self) -> Iterator[Row]:
         below = dropwhile(lambda row: row[0] <= self._header.row, self._rows())
-        return header.body(below, self._header, self._header.row, self._account)
+        rows = header.body(below, self._header, self._header.row, self._account)
+        return (row for row in rows if row[0] != self._total)
 
     def _decimal(self, rows: Iterator[Row], values: list[Column]) -> str | None:
         names = {column.place: column.name for column in values}
@@ -81,6 +93,20 @@ class RowGrid(Grid):
             if decimal == "point" and _PLAIN.fullmatch("".join(cells)):  # type: ignore[arg-type]
                 return np.array([cell or "nan" for cell in cells], dtype=float)
         return self.careful(cells, rows, values, values, decimal)
+
+
+def _ends_in_total(rows: list[Row]) -> bool:
+    """As a pivot table does: its counts are the sums of those above, and it has no date."""
+    *above, last = (cells for _, cells in rows)
+    if (
+        len(above) < 2
+        or header.is_value(last[0])
+        or not (len(above) > 5 or "total" in str(last).lower())
+    ):
+        return False
+    columns = (Column(0, "", list(cells)).numbers for cells in zip(*above, last, strict=False))
+    sums = [np.isclose(np.nansum(one[:-1]), one[-1], 1e-3) for one in columns if abs(one[-1]) > 0]
+    return 2 * sum(sums) > len(sums)
 
 
 def _square(number: int, cells: list[Cell], width: int) -> None:

@@ -33,7 +33,7 @@ class Text:
             codecs.lookup(self._encoding)
         except LookupError:
             raise InvalidError("--encoding", f"there is no encoding {encoding!r}") from None
-        lines = list(islice(self._lines(), 10 * SAMPLE_ROWS))
+        lines = list(islice(self.lines(), 10 * SAMPLE_ROWS))
         self.delimiter = max(DELIMITERS, key=lambda delimiter: _fit(lines, delimiter))
 
     def _find_encoding(self, account: Account) -> str:
@@ -65,12 +65,12 @@ class Text:
                 cause = f"the file is not {self._encoding} text; name its encoding"
                 raise InvalidError("--encoding", cause) from None
 
-    def _lines(self) -> Iterator[str]:
+    def lines(self) -> Iterator[str]:
         with self.open() as file:
             yield from file
 
     def rows(self) -> Iterator[Row]:
-        return split(self._lines(), self.delimiter)
+        return split(self.lines(), self.delimiter)
 
 
 def split(lines: Iterable[str], delimiter: str, before: int = 0) -> Iterator[Row]:

@@ -10,15 +10,15 @@ import pyarrow as pa
 from hedgerow.backtest.options import Options
 from hedgerow.backtest.read import arrow, numbers
 from hedgerow.backtest.read.arrow import Cells, Ints
-from hedgerow.backtest.read.cells import CELLS_AT_ONCE, SAMPLE_ROWS, Cell
+from hedgerow.backtest.read.cells import CELLS_AT_ONCE, Cell, sample_rows
 from hedgerow.backtest.read.grid import Batch, Column, Grid
 from hedgerow.learning.jit import Floats
 
 ROWS_IN_CACHE = 4096  # filling whole columns would fetch each row again for every one
 
 
-def sample_of(cells: Cells) -> list[Cell]:
-    top = cells[:SAMPLE_ROWS]
+def sample_of(cells: Cells, width: int) -> list[Cell]:
+    top = cells[: sample_rows(width)]
     if isinstance(top, np.ndarray):
         return list(top.astype(float).tolist())
     if pa.types.is_timestamp(top.type):  # nanoseconds would need pandas
@@ -76,11 +76,11 @@ class ParquetGrid(TypedGrid):
     def __init__(self, path: Path, options: Options) -> None:
         self._path = path
         with self._open() as file:
-            schema, top = file.schema_arrow, next(file.iter_batches(SAMPLE_ROWS), None)
+            schema, top = file.schema_arrow, next(file.iter_batches(sample_rows(1)), None)
         index = (schema.pandas_metadata or {}).get("index_columns", [])
         columns = []
         for place, name in enumerate(schema.names):
-            sample = [] if top is None else sample_of(top[place])
+            sample = [] if top is None else sample_of(top[place], len(schema))
             shown = "" if name.startswith("__index_level_") else name
             columns.append(Column(place, shown, sample, is_index=name in index))
         super().__init__(columns, options)

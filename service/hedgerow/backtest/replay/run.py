@@ -8,8 +8,8 @@ from typing import Any
 
 from hedgerow.backtest.metrics import Statistics
 from hedgerow.backtest.metrics.errors import Errors
-from hedgerow.backtest.options import Account, Options, counted, listed
-from hedgerow.backtest.prepare import adapters, gaps
+from hedgerow.backtest.options import Account, Options, Readings, counted, listed
+from hedgerow.backtest.prepare import adapters, gaps, prices, sanity_checks
 from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.prepare.table import Table
@@ -44,6 +44,9 @@ class Run:
     def __init__(self, loaded: Loaded, options: Options, account: Account, sweep: Sweep) -> None:
         if sweep.limit == "max_drawdown":
             options = replace(options, settings={"kind": "portfolio"} | options.settings)
+        if options.cash_yield is not None:
+            table, options = prices.with_yield(next(iter(loaded.series.values())), options)
+            loaded = replace(loaded, series={"": table})
         names, own = next(iter(loaded.series.values())).names, loaded.adapter
         self.kind = own.kind if own else adapters.kind_of(names, options)
         if options.kind not in (None, self.kind):
@@ -75,11 +78,23 @@ class Run:
             raise InvalidError(
                 "units", f"it does not apply to {account.shape}, as kind {self.kind}"
             )
-        prices = options.prices or (loaded.are_prices and options.units is None)
-        if prices and not options.prices:
+        are_prices = options.prices or (loaded.are_prices and options.units is None)
+        is_open = not (are_prices or options.units or loaded.is_bare) and self._adapter.has_prices
+        if is_open and len(table) and sanity_checks.are_levels(next(table.blocks())):
+            are_prices = self.kind == "portfolio"
+            if not are_prices and "payoff_range" not in settings:
+                saw = "the numbers look like price levels: each is near the one before"
+                ways: Readings = {
+                    "if they are prices": {"prices": True},
+                    "if they are payoffs": {"units": "payoffs"},
+                }
+                raise options.unclear("data", saw, ways)
+        if are_prices:
+            prices.doubt_yields(table, options, account)
+        if are_prices and not options.prices:
             account.note("The numbers are prices, so it played their returns.")
         units = "payoffs" if options.units == "costs" else options.units
-        return replace(options, settings=settings, prices=prices, units=units)
+        return replace(options, settings=settings, prices=are_prices, units=units)
 
     def _tidy(self, table: Table, is_bare: bool, units: dict[str, Any]) -> Table:
         if self.kind != "convex" and not is_bare:
@@ -110,6 +125,7 @@ class Run:
                 f"Each of the {len(self.series):,} series had a session and a max_loss of its own. "
                 "Advantages and floors are their sums, and errors are over all their rounds."
             )
+        self.outcome.statistics["from_the_data"] = self.account.from_the_data
         experts = self.outcome.statistics["experts"]
         if empty := [name for name, one in experts.items() if not one["rounds"]]:
             self.account.note(f"There was nothing to play for {listed(empty)}.")

@@ -6,6 +6,8 @@ from hedgerow.backtest.report.figures import Section, Status, figure, percent
 
 def units(status: Status, found: Statistics) -> str:
     """What the advantage is counted in."""
+    if found["measure"] == "estimate":
+        return "the sum of rewards"
     if found["measure"] == "error":
         loss: str = status["settings"]["loss"]
         return "squared error up to max_error" if loss == "square" else f"{loss} loss"
@@ -44,7 +46,7 @@ def floor(status: Status, found: Statistics) -> Section:
         rows.insert(2, ["its 95% interval", " to ".join(figure(end, "+") for end in interval)])
     if status.get("fees"):
         rows.append(["fees, counted above", figure(status["fees"])])
-    if status.get("clipped"):
+    if status.get("clipped") and "unclipped_advantage" in status:
         count, true = "values clipped", "advantage without clipping"
         if found["measure"] == "error":
             count, true = "rounds with an error past max_error", "advantage in true squared error"

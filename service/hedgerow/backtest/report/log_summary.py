@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from hedgerow.backtest.metrics import Statistics
+from hedgerow.backtest.ope.estimates import FEW_REWARDS
 from hedgerow.backtest.report.figures import Section, Status, Told, baseline_of, figure
 
 LIFT = 0.1  # of the logged reward: what a thin log is told that it would take to see
@@ -35,8 +36,10 @@ def _lift_range(arm: dict[str, Any]) -> str:
 
 
 def verdict(status: Status, found: Statistics) -> str:
+    if len(status["arms"]) == 1:
+        return "The log has only one arm, so there is nothing to compare."
     sentences = [_miscounted(found["design"])] * found["miscounted"]
-    sentences += [_best_arm(status, found)] * (len(status["arms"]) > 1)
+    sentences += [_best_arm(status, found)]
     sentences += (
         _too_little(status, found) if status["too_thin"] else [_compared(status, found, "baseline")]
     )
@@ -74,7 +77,9 @@ def _best_arm(status: Status, found: Statistics) -> str:
     size += f" (95% interval {_lift_range(arm)})"
     if status["winner"] or (len(lifts) == 1 and arm["lift_high"] < 0):
         return f"{name!r} is {size}."
-    return f"There is no winner: {name!r} looks {size}."
+    why = ", but chance could explain that" if arm["lift_low"] <= 0 else ", among several arms"
+    why = why if found["rewarded"] >= FEW_REWARDS else ", from too few rewards"
+    return f"There is no winner: {name!r} looks {size}{why}."
 
 
 def _too_little(status: Status, found: Statistics) -> list[str]:

@@ -50,7 +50,7 @@ class Trace:
     def drawn(self, names: list[str], status: dict[str, Any]) -> dict[str, Any]:
         curves = {name: np.concatenate(parts) for name, parts in self._parts.items()}
         widening = status["settings"].get("loss_per_round", 0)
-        curves["floor"] = -status["max_loss"] - widening * curves.pop("round")
+        curves.setdefault("floor", -status["max_loss"] - widening * curves.pop("round"))
         x, sums = curves.pop("x"), self._weights[self._weights[:, 0] > 0].T
         middles, weights = sums[1] / sums[0], sums[2:] / sums[0]
         ranked = np.argsort(-weights.sum(axis=1), kind="stable")

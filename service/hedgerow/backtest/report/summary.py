@@ -54,6 +54,12 @@ def _compared(
     experts: dict[str, Statistics],
 ) -> Rows:
     rows = [("Hedgerow", found["hedgerow"]), (baseline_of(status), found["baseline"])]
+    mix = list(status["baseline"].values())
+    if "insurance" in found and (
+        "cash" in status["baseline"] or mix != mix[:1] * len(found["experts"])
+    ):
+        rows += [("plain insurance (CPPI)", found["insurance"])]
+        rows += [("equal mix", found["equal_mix"])] * (len(experts) > 1)
     rows += [(name, one) for name, one in experts.items() if [name] != list(status["baseline"])]
     if any(one["rounds"] < status["rounds"] for _, one in rows):
         columns = columns | {"rounds": lambda one: f"{one['rounds']:,}"}
@@ -88,27 +94,44 @@ def _wealth(status: Status, found: Statistics) -> Told:
         "worst drawdown": lambda one: percent(one["worst_drawdown"]),
     }
     rows = _compared(status, found, columns, _ranked(found, lambda one: -one["wealth"]))
+    fee, yearly = status["settings"].get("turnover_fee", 0), found["rounds_a_year"]
     trading = [
         ["", ""],
+        ["trades", f"every round, {figure(yearly, digits=3)} a year" if yearly else "every round"],
+        ["fee, of what is traded", percent(fee)],
         [f"turnover {period}, as a share of wealth", percent(own["turnover"])],
         ["fees charged in all, as a share of wealth", percent(own["fees"])],
+        [f"tracking error {period}", percent(own["tracking_error"])],
+        ["the Sharpe ratio is over", "cash's yield" if found["has_interest"] else "a yield of 0"],
     ]
-    sections = [
-        Section(
-            "Compounded wealth, beside the baseline and the best experts", rows, 2 + MOST_EXPERTS
-        ),
-        Section("Trading", trading),
-    ]
+    title = "Compounded wealth, beside the baseline and the best experts"
+    sections = [Section(title, rows, 4 + MOST_EXPERTS), Section("Trading", trading)]
+    if status["kind"] != "bit":
+        held = sorted(found["final_weights"].items(), key=lambda item: -item[1])
+        weights = [["", ""], *([name, percent(weight)] for name, weight in held)]
+        sections.append(Section("Weights in the last round", weights, MOST_EXPERTS))
     if years := found["years"]:
         returns = [[str(y), *(percent(r, "+") for r in one.values())] for y, one in years.items()]
         sections.append(Section("Return by year", [["", "Hedgerow", "baseline"], *returns]))
     wealth, fall = columns["wealth"], columns["worst drawdown"]
+    tiles = {"Wealth": wealth(own), "Baseline's wealth": wealth(baseline)}
+    tiles |= {name[0].upper() + name[1:]: of(own) for name, of in list(columns.items())[1:]}
+    falls = f"Its worst drawdown was {fall(own)}, against {fall(baseline)}."
+    if limit := status["settings"].get("max_drawdown"):
+        behind = percent(status["worst_drawdown"])
+        tiles["Drawdown against the baseline"] = f"{behind}\nlimit {percent(limit)}"
+        falls = (
+            f"Its worst drawdown against the baseline was {behind}, where the limit is "
+            f"{percent(limit)}."
+        ) + f" From their own peaks the two fell {fall(own)} and {fall(baseline)}." * (
+            fall(own) != behind
+        )
+    if status["kind"] == "portfolio" and found.get("from_the_data"):
+        falls += " The range of returns was taken from hindsight, which flatters the result."
     return Told(
         f"Over {counted(status['rounds'], 'round')}, a wealth of 1 became {wealth(own)} with "
-        f"Hedgerow, against {wealth(baseline)} with the {baseline_of(status)}. Its worst drawdown "
-        f"was {fall(own)}, against {fall(baseline)}.",
-        {"Wealth": wealth(own), "Baseline's wealth": wealth(baseline)}
-        | {name[0].upper() + name[1:]: of(own) for name, of in list(columns.items())[1:]},
+        f"Hedgerow, against {wealth(baseline)} with the {baseline_of(status)}. {falls}",
+        tiles,
         sections,
     )
 

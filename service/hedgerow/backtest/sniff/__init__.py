@@ -1,7 +1,8 @@
 """The one step that decides what a table is, for files and frames alike.
 
-Each shape is a function that looks at the plan so far and, if the table is of that shape, gives
-the columns their parts and returns True. The first to do so wins.
+`roles` says what each column holds, and `relations` how columns stand to each other. Each shape is
+a function that looks for its own evidence and, if it finds it, gives the columns their parts and
+returns True. Flags come first, and names break ties. No shape is a fallback: the last refuses.
 """
 
 from collections.abc import Callable

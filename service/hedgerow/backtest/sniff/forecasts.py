@@ -2,14 +2,26 @@
 
 import re
 
-from hedgerow.backtest.options import OUTCOME
+from hedgerow.backtest.options import OUTCOME, Readings
 from hedgerow.backtest.read.grid import Column
-from hedgerow.backtest.sniff import keys
+from hedgerow.backtest.sniff import keys, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
+from hedgerow.backtest.sniff.roles import Role
 
 SETTINGS = frozenset({"loss", "max_error", "quantile", "quantiles"})
 _OUTCOMES = ("ytrue", "actual", "actuals", "observed", "observation")
-_MAYBE_OUTCOMES = (*_OUTCOMES, "y", "truth", "true", "target", "realised", "realized", "obs")
+_MAYBE_OUTCOMES: tuple[str, ...] = (
+    *_OUTCOMES,
+    "y",
+    "truth",
+    "true",
+    "target",
+    "realised",
+    "realized",
+    "obs",
+)
+_MAYBE_OUTCOMES += ("real", "measured")
+_FORECAST = re.compile(r"forecast|pred|fcst|hat$|estimat|model")
 _OF_LIBRARIES = frozenset({"ds", "cutoff", "uniqueid", "yhat", "ypred"})
 # Nixtla's `Naive-lo-90` and Prophet's `yhat_lower`.
 _INTERVAL = re.compile(r".+(-(lo|hi|q)-[\d.]+|-ql[\d.]+|-(loc|scale)|[-_ ](lower|upper)(_?\d+)?)")
@@ -31,7 +43,48 @@ def outcome(plan: Plan) -> Column | None:
         return None
     y_is_usual = plan.has(_OF_LIBRARIES) or are_asked_for(plan)
     found = plan.named(("y",) * y_is_usual + _OUTCOMES)
+    if found is None:  # a looser name will do, if the others do follow that column
+        named = [one for one in tracked(plan) if _is_called_outcome(plan, one)]
+        found = named[0] if len(named) == 1 else None
     return None if found is None or options.names(found.name) or found.holds_words else found
+
+
+def _is_called_outcome(plan: Plan, column: Column) -> bool:
+    """As `Real price` is, or `load` beside `load_forecast`."""
+    if _FORECAST.search(column.key):
+        return False
+    others = [one for one in plan.numeric if relations.skill(one.numbers, column.numbers) > 0]
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column.name)
+    is_plain = all(_FORECAST.search(one.key) for one in others if one is not column)
+    return is_plain or any(word.lower() in _MAYBE_OUTCOMES for word in words)
+
+
+def tracked(plan: Plan) -> list[Column]:
+    """The columns that at least half of their like follow, best first. Returns often move together,
+    and so may other numbers about 0, so there it must be very close."""
+    columns = [one for one in plan.numeric if roles.of(one) not in (Role.CONSTANT, Role.RETURN)]
+    scores = {}
+    for column in dict.fromkeys([*columns[:12], *columns[-3:]]):
+        values, is_flag = roles.known(column.numbers), roles.of(column) is Role.FLAG
+        others = [
+            one for one in columns[:24] if one is not column and roles.of(one) is not Role.FLAG
+        ]
+        others = [
+            one for one in others if 1 / 3 < roles.size(one.numbers) / (roles.size(values) or 1) < 3
+        ]
+        skills = sorted(relations.skill(one.numbers, column.numbers) for one in others)
+        if skills and len(values):
+            needed = 0.03 if is_flag else 0.9 if abs(values.mean()) < 0.3 * values.std() else 0.4
+            scores[column] = skills[len(skills) // 2] - needed + is_flag * (skills[-1] > needed)
+    return sorted((one for one in scores if scores[one] > 0), key=lambda one: -scores[one])
+
+
+def readings(plan: Plan) -> Readings:
+    options = plan.options
+    if options.kind not in (None, "forecast") or options.prices or options.units:
+        return {}
+    likely = [one.name for one in tracked(plan) if not options.names(one.name)]
+    return {f"if the others forecast {name!r}": {"outcome_column": name} for name in likely[:4]}
 
 
 def read(plan: Plan) -> bool:
@@ -47,7 +100,7 @@ def read(plan: Plan) -> bool:
     models = [key for key in plan.keys if key.key in keys.MODELS and not options.series_column]
     chosen = plan.chosen()
     if chosen is None:
-        _leave_out_extras(plan)
+        _leave_out_extras(plan, truth)
     if models and len(chosen or plan.numeric) == 1:
         plan.pivot = models
     elif options.experts:
@@ -64,7 +117,7 @@ def read(plan: Plan) -> bool:
     return True
 
 
-def _leave_out_extras(plan: Plan) -> None:
+def _leave_out_extras(plan: Plan, truth: Column) -> None:
     free = [column for column in plan.numeric if not plan.options.names(column.name)]
     stems = {column.name for column in plan.numeric}
     for column in free:
@@ -75,17 +128,35 @@ def _leave_out_extras(plan: Plan) -> None:
             plan.reasons[column] = "parts of Prophet's forecast"
         elif column.key == "horizon" or (column.key in _BOOKKEEPING and column.is_whole):
             plan.reasons[column] = "it only labels the rows"
+        elif column.is_whole and keys.is_id(column):
+            plan.reasons[column] = "an id"
+        elif len(free) <= 24 and any(
+            relations.is_error(column.numbers, one.numbers, truth.numbers)
+            for one in free
+            if one is not column
+        ):
+            plan.reasons[column] = "a forecast's error"
 
 
 def _miss_outcome(plan: Plan) -> None:
     options, likely = plan.options, plan.named(_MAYBE_OUTCOMES)
     if likely and (options.names(likely.name) or likely.holds_words):
         likely = None
-    fix = options.fix(outcome_column=likely.name if likely else "NAME")
+    found = (
+        {f"if the others forecast {likely.name!r}": {"outcome_column": likely.name}}
+        if likely
+        else readings(plan)
+    )
+    stated = options.kind or options.prices or options.units or options.experts or plan.has(["x"])
+    if plan.named(["yhat"]) and not (likely or stated):
+        cause = "these are Prophet's forecasts, with no outcome; add it as a column y"
+        raise plan.grid.error(None, cause)
     if are_asked_for(plan):
         cause = f"these settings are for forecasts, but no column is {OUTCOME!r}"
-        raise plan.grid.error(None, f"{cause}; name the one that was forecast: pass {fix}")
-    stated = options.kind or options.prices or options.units or plan.has(["x"])
+        raise plan.unclear(
+            cause, found or {"name the one that was forecast": {"outcome_column": "NAME"}}
+        )
     if likely and not stated and len(plan.numeric) > 1:
         cause = f"{likely.name!r} is played as an expert, and higher numbers count as better"
+        fix = options.fix(outcome_column=likely.name)
         plan.account.warn(f"{cause}. If it is what the others forecast, pass {fix}.")

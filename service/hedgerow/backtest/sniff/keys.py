@@ -4,18 +4,24 @@ A sample cannot show this, as a table sorted by name repeats no date for a long 
 column might be a key, the labels and those columns are read whole first.
 """
 
+import calendar
+import re
+
 import numpy as np
 
 from hedgerow.backtest.read import arrow, numbers
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.cells import filled
 from hedgerow.backtest.read.grid import Column, Grid
+from hedgerow.backtest.sniff import roles
 from hedgerow.backtest.sniff.plan import Plan
 
 TICKERS = ("uniqueid", "ticker", "symbol", "tic", "permno", "gvkey", "isin", "seriesid", "itemid")
 MODELS = ("model", "modelid", "modelname", "forecaster", "expert", "method", "variable")
 _NUMBERED = frozenset({*TICKERS, "id", "code", "series", "store", "item", "sku", "location"})
 _WORDED = frozenset({*_NUMBERED, *MODELS, "name", "asset", "stock", "fund", "strategy", "arm"})
+_ID = re.compile(r"(?i:[_ .-]id|^(user|visitor|customer|session|client|uu|u)id)$|[a-z]I[dD]$")
+_CALENDAR = {name.lower() for name in (*calendar.day_abbr, *calendar.month_abbr)}
 
 
 def groups(grid: Grid, columns: list[Column]) -> tuple[Ints, list[str]]:
@@ -35,7 +41,11 @@ def find(plan: Plan) -> None:
         return
     free = [column for column in plan.free if not options.names(column.name)]
     known = list(filter(_is_known, free))
-    words = [one for one in free if one.holds_words and one not in known and not options.row_order]
+    repeats = (
+        plan.label and len(roles.distinct(plan.label)) < len(plan.label.sample) and not plan.clock
+    )
+    words = [one for one in free if one.holds_words or (repeats and _is_code(one))]
+    words = [one for one in words if one not in known and not options.row_order]
     if plan.label is None or not (known or words):
         return
     when = [*plan.when, *filter(None, [plan.cutoff])]
@@ -56,7 +66,23 @@ def find(plan: Plan) -> None:
 
 def is_id(column: Column) -> bool:
     """Whether its name says that its numbers, if it has any, are only names."""
-    return column.key in _NUMBERED or column.name.lower().endswith("_id")
+    return column.key in _NUMBERED or bool(_ID.search(column.name))
+
+
+def is_person(column: Column) -> bool:
+    """Whether each row is of one visitor, and so no total."""
+    return is_id(column) and bool(re.match(r"user|visitor|customer|client|uu?id|id$", column.key))
+
+
+def is_calendar(column: Column) -> bool:
+    return all(value[:3].lower() in _CALENDAR for value in roles.distinct(column))
+
+
+def _is_code(column: Column) -> bool:
+    is_few = len(roles.distinct(column)) <= len(column.sample) / 2
+    return is_few and bool(
+        roles.is_text(column) or (column.is_whole and np.nanmin(column.numbers) > 0)
+    )
 
 
 def _is_known(column: Column) -> bool:

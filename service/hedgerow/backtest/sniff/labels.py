@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from hedgerow.backtest.read import dates
-from hedgerow.backtest.read.cells import filled
 from hedgerow.backtest.read.grid import Column
 from hedgerow.backtest.sniff.plan import Plan
 
@@ -84,7 +83,7 @@ def _is_clock(column: Column) -> bool:
     if column.key in ("time", "hour") and column.is_whole:
         latest = 24 if column.key == "hour" else 240_000
         return bool(column.numbers.min() >= 0 and column.numbers.max() <= latest)
-    return column.holds_dates and all(map(dates.is_clock, filled(column.sample)[:5]))
+    return all(map(dates.is_clock, column.sample[:5]))
 
 
 def _is_named(column: Column) -> bool:
@@ -97,13 +96,14 @@ def _is_called_a_date(column: Column) -> bool:
 
 def _spells_dates(column: Column, is_first: bool) -> bool:
     """In numbers, such as 20240304. Without a telling name, they must also be in order."""
-    if not (is_first or column.is_index or _is_named(column) or column.key == "t"):
-        return False
     values = column.numbers[~np.isnan(column.numbers)]
+    is_huge = len(values) > 2 and values.min() > 1e8 and np.median(np.diff(values)) % 60 == 0
+    if not (is_first or column.is_index or _is_named(column) or column.key == "t" or is_huge):
+        return False
     if dates.from_numbers(values, column.key) is None:
         return False
     steps = np.diff(values)
-    if values.max() < 10_000:  # a price could be 2024 too
+    if 0 < values.max() < 10_000:  # a price could be 2024 too
         are_years = len(steps) > 1 and len(set(steps)) == 1 and abs(steps[0]) == 1
         return are_years and (not column.is_index or steps[0] == 1 or column.key == "year")
     in_order = column.is_whole and steps.any() and (steps.min() >= 0 or steps.max() <= 0)

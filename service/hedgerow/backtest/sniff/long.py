@@ -1,7 +1,7 @@
 """A long table: a row for each date and name. Each name becomes an expert."""
 
-from hedgerow.backtest.options import listed
-from hedgerow.backtest.sniff import quotes
+from hedgerow.backtest.options import Readings, listed
+from hedgerow.backtest.sniff import forecasts, keys, logs, quotes, roles
 from hedgerow.backtest.sniff.plan import Plan
 
 _RETURNS = ("return", "returns", "ret", "payoff", "reward", "pnl", "value")
@@ -14,23 +14,43 @@ def read(plan: Plan) -> bool:
     if plan.label is None:
         fix = options.fix(label_column="NAME")
         raise plan.grid.error(None, f"a long table needs dates or round numbers; pass {fix}")
+    numeric = list(chosen.values()) or [one for one in plan.numeric if not keys.is_id(one)]
+    if not numeric:
+        return False
+    prices = [] if len(chosen) == 1 else quotes.price(plan)
     usual = quotes.CLOSES if options.prices else (*_RETURNS, *quotes.CLOSES)
-    numeric = list(chosen.values()) or plan.numeric
-    column = numeric[0] if len(chosen) == 1 else quotes.price(plan) or plan.named(usual)
-    if column is None and len(numeric) == 1:
-        column = numeric[0]
-    if column is None:
-        if not numeric or not (options.prices or options.series_column):
-            return False
-        cause = f"it has a row for each date and {plan.keys[0].name!r}, and several numbers in each"
-        fix = options.fix(price_column=numeric[0].name)
-        choice = listed(column.name for column in numeric)
-        raise plan.grid.error(None, f"{cause}; say which to play, of {choice}: pass {fix}")
-    fields = [quotes.field(one.name) for one in plan.numeric]
-    is_price = quotes.field(column.name) in quotes.CLOSES
-    plan.are_prices = is_price or (quotes.are_quotes(fields) and column.key not in _RETURNS)
-    plan.values, plan.pivot = {column.name: column}, plan.keys
-    keys = " and ".join(repr(key.name) for key in plan.keys)
-    plan.shape = f"a long table, with a row for each date and {keys}"
+    column = numeric[0] if len(numeric) == 1 else plan.named(usual)
+    names = " and ".join(repr(key.name) for key in plan.keys)
+    if prices:
+        is_price = quotes.field(prices[0].name) in quotes.FIELDS or roles.is_level(
+            plan.sample(prices[0])
+        )
+        quotes.choose(plan, prices)
+        plan.are_prices &= is_price or options.price_column is None
+    elif column is not None:
+        plan.values, plan.are_prices = (
+            {column.name: column},
+            quotes.field(column.name) in quotes.CLOSES,
+        )
+        if column.key in ("cost", "loss") and options.units is None:
+            less, more = {"units": "costs"}, {"units": "payoffs"}
+            raise plan.unclear(
+                f"{column.name!r} is named as a cost",
+                {"if less is better": less, "if more is": more},
+            )
+    else:
+        found: Readings = (
+            forecasts.readings(plan) or logs.readings(plan) if not options.series_column else {}
+        )
+        for one in sorted(
+            numeric,
+            key=lambda one: (
+                roles.of_numbers(plan.sample(one)) not in (roles.Role.RETURN, roles.Role.PRICE)
+            ),
+        )[:6]:
+            found[f"if {one.name!r} is what to play"] = {"price_column": one.name}
+        saw = f"it has a row for each date and {names}, and several numbers in each"
+        raise plan.unclear(f"{saw}: {listed(one.name for one in numeric)}", found)
+    plan.pivot, plan.shape = plan.keys, f"a long table, with a row for each date and {names}"
     plan.leave_out(plan.numeric, "other fields")
     return True

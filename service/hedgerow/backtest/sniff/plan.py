@@ -2,10 +2,30 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
 
 from hedgerow.backtest.options import Account, Options, Readings
+from hedgerow.backtest.read import arrow, dates
+from hedgerow.backtest.read.arrow import Ints
+from hedgerow.backtest.read.cells import as_text
 from hedgerow.backtest.read.grid import Column, Grid
 from hedgerow.errors import InvalidError
+from hedgerow.learning.jit import Floats
+
+
+@lru_cache(1)
+def _one_series(label: Column | None, order: str | None, *keys: Column) -> Ints | slice:
+    if label is None:
+        return slice(None, None, -1 if order == "newest-first" else 1)
+    rows = np.arange(len(label.sample))
+    for key in keys:
+        rows = rows[[key.sample[row] == key.sample[0] for row in rows]]
+    cells = arrow.of_texts(as_text(label.sample[row]) for row in rows[:20])
+    steps = np.diff(dates.timeline(cells, label.key).ways[0]) if len(rows) else rows
+    is_newest_first = order == "newest-first" if order else (steps < 0).sum() > (steps > 0).sum()
+    return rows[:: -1 if is_newest_first else 1]
 
 
 @dataclass
@@ -25,7 +45,7 @@ class Plan:
     pivot: list[Column] = field(default_factory=list)  # the keys whose cells name the experts
     series: list[Column] = field(default_factory=list)  # the keys whose rows are played apart
     loader: str = "table"  # of `prepare.files.LOADERS`
-    roles: dict[str, Column] = field(default_factory=dict)  # for any other loader, by their part
+    roles: dict[str, Column] = field(default_factory=dict)  # other columns that a loader needs
     are_prices: bool = False  # by the table's own word
     reasons: dict[Column, str] = field(default_factory=dict)  # for leaving columns out
 
@@ -50,6 +70,12 @@ class Plan:
     def numeric(self) -> list[Column]:
         free = (column for column in self.free if column not in self.keys)
         return [column for column in free if not column.holds_words and not column.is_index]
+
+    def sample(self, column: Column) -> Floats:
+        """Its numbers, oldest first, and of the first name alone if the table has several."""
+        return np.asarray(
+            column.numbers[_one_series(self.label, self.options.row_order, *self.keys)]
+        )
 
     def named(self, names: Iterable[str]) -> Column | None:
         """The free column whose key comes first among `names`."""

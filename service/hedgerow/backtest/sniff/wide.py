@@ -1,10 +1,22 @@
-"""A wide table: a column for each expert. It is what a table is if it is nothing else."""
+"""A wide table: a column for each expert. Its columns must be alike, and stand in no other
+relation. If they are not, the table is refused, with each reading that its content allows."""
 
-from hedgerow.backtest.options import OUTCOME
+import re
+from itertools import combinations
+
+import numpy as np
+
+from hedgerow.backtest.options import OUTCOME, listed
 from hedgerow.backtest.read import numbers
 from hedgerow.backtest.read.grid import Column
-from hedgerow.backtest.sniff import forecasts, quotes
+from hedgerow.backtest.sniff import forecasts, keys, logs, quotes, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
+from hedgerow.backtest.sniff.roles import Role
+
+ANOTHER_SCALE = 15.0
+MOST_COMPARED = 12  # columns, in pairs
+
+_COSTS = re.compile(r"cost|loss|error|latency")
 
 
 def read(plan: Plan) -> bool:
@@ -17,9 +29,12 @@ def read(plan: Plan) -> bool:
         plan.values = {OUTCOME: outcome}
     elif options.experts:
         plan.values = {name: grid.column(name) for name in options.experts}
+        plan.play(column for column in grid.columns if column.name == options.cash_yield)
     else:
-        plan.play(plan.numeric or filter(_holds_truths, plan.free))
-        _doubt(plan)
+        _leave_out_total(plan)
+        columns = plan.numeric or list(filter(_holds_truths, plan.free))
+        _require_evidence(plan, columns)
+        plan.play(columns)
     if not plan.values:
         raise grid.error(None, "there is no column of values beside the labels")
     plan.shape = "one column of values" if len(plan.values) == 1 else "a column for each expert"
@@ -30,16 +45,118 @@ def _holds_truths(column: Column) -> bool:
     return None not in numbers.read(column.sample, "point") and not column.is_index
 
 
-def _doubt(plan: Plan) -> None:
-    options, columns = plan.options, list(plan.values.values())
+def _leave_out_total(plan: Plan) -> None:
+    for total in plan.numeric[-1:] + plan.numeric[:1]:
+        rest = [column.numbers for column in plan.numeric if column is not total]
+        if not plan.options.names(total.name) and relations.is_sum(total.numbers, rest):
+            plan.reasons[total] = "the sum of the other columns"
+
+
+def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
+    """Those that are alike, the largest group first. Constants fit in anywhere, as cash does."""
+    held = {column: roles.of(column) for column in columns}
+    sizes = {one: roles.size(one.numbers) for one in columns if held[one] is not Role.CONSTANT}
+    usual = sorted(sizes.values())[(len(sizes) - 1) // 2] if sizes else 0.0
+    has_flags, has_returns = (role in held.values() for role in (Role.FLAG, Role.RETURN))
+    are_prices = plan.options.prices or 2 * list(held.values()).count(Role.PRICE) >= len(sizes)
+    groups: dict[object, list[Column]] = {}
+    for column, role in held.items():
+        values, family = roles.known(column.numbers), None
+        if role is Role.ID or (keys.is_id(column) and column.is_whole):
+            family = Role.ID
+        elif role is Role.CONSTANT or len(values) < roles.ENOUGH:
+            pass
+        elif are_prices:  # whose sizes say nothing
+            is_price = values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.15
+            family = None if is_price else role
+        elif values.min() >= 0 and (
+            sizes[column] > max(ANOTHER_SCALE * usual, roles.LARGE_RETURN)
+            or (role is Role.PRICE and has_returns)
+            or (has_flags and (values > 1).mean() > 0.2)
+        ):
+            family = role
+        groups.setdefault(family, []).append(column)
+    return sorted(groups.values(), key=lambda group: (group is not groups.get(None), -len(group)))
+
+
+def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> str | None:
+    """What shows that these are not simply each expert's numbers."""
+    options, held = plan.options, {roles.of(column) for column in columns}
+    if len(groups) > 1 or (columns and all(map(keys.is_id, columns))):
+        told = (
+            f"{listed((one.name for one in group), 4)} ({roles.of(group[0])})" for group in groups
+        )
+        return f"its columns are not alike, as experts' are: {'; '.join(told)}"
+    pairs = [
+        (a.name, b.name, a.numbers, b.numbers) for a, b in combinations(columns[:MOST_COMPARED], 2)
+    ]
+    if options.prices or options.kind == "portfolio":
+        same = (
+            two
+            for two in pairs
+            if min(np.nanmin(one, initial=1) for one in two[2:]) > 0 and roles.is_level(two[2])
+        )
+        one, other, *_ = next((two for two in same if relations.are_one_asset(*two[2:])), ("", ""))
+        return (
+            f"{one!r} and {other!r} move as one asset's prices do"
+            if one and len(columns) <= 6
+            else None
+        )
+    if options.units or options.kind or "payoff_range" in options.settings:
+        return None
+    if tracked := forecasts.tracked(plan):
+        return f"the other columns follow {tracked[0].name!r}, as forecasts follow an outcome"
+    if len(columns) > 1 and all(_COSTS.search(column.key) for column in columns):
+        return "its columns are named as costs, of which less is better"
+    if any(options.names(column.name) for column in columns) or held & {Role.RETURN, Role.PRICE}:
+        return None
+    for one, other, *two in pairs:
+        less, more = sorted(two, key=roles.size)
+        if relations.is_within(less, more) and roles.size(more) >= max(20, 1.7 * roles.size(less)):
+            return f"of {one!r} and {other!r} one is always within the other, as in totals"
+    for column in plan.free if len(plan.grid.columns[0].sample) >= roles.ENOUGH else ():
+        is_words = column not in columns and roles.of(column) in (Role.CATEGORY, Role.FLAG)
+        if is_words and not keys.is_calendar(column):
+            return f"{column.name!r} sorts the rows into groups, as an A/B test's arms do"
+        if column.is_whole and len(columns) > 2 and (chances := logs.chances(plan, column)):
+            return f"{chances[0].name!r} could be the chance of each {column.name!r}, as in a log"
+    return None
+
+
+def _require_evidence(plan: Plan, columns: list[Column]) -> None:
+    options = plan.options
+    is_told = options.units in ("payoffs", "costs") or options.kind in ("bit", "convex", "experts")
+    if is_told or ("payoff_range" in options.settings and options.kind != "portfolio"):
+        return
     words = [column for column in plan.free if column.holds_words and not column.is_index]
     if options.from_python and words and len(columns) == 1 and not (plan.label or options.kind):
-        # Without it, this would be another kind of session.
-        fix = f"to play the other column alone, pass {options.fix(experts=list(plan.values))}"
-        raise plan.grid.error(words[0].name, f"it must hold only numbers; {fix}")
-    if options.prices and (run := next(quotes.bars(columns), None)):
-        moves = run["close"].numbers - run["open"].numbers
-        if moves.min() < 0 < moves.max():
-            first, close = run["open"].name, run["close"].name
-            cause = f"The columns from {first!r} to {close!r} move as one asset's quotes do"
-            plan.account.warn(f"{cause}. If they are, pass {options.fix(price_column=close)}.")
+        fix = f"to play the other column alone, pass {options.fix(experts=[columns[0].name])}"
+        if len(words[0].sample) < roles.ENOUGH:  # without it, this would be another kind of session
+            raise plan.grid.error(words[0].name, f"it must hold only numbers; {fix}")
+    columns = [
+        column for column in columns if not roles.is_text(column) or roles.of(column) is Role.FLAG
+    ]
+    columns = [column for column in columns if column.name != options.cash_yield]
+    groups = _groups(plan, columns)
+    if (objection := _objection(plan, columns, groups)) is None:
+        return
+    # A column of words that repeat, or of ids, speaks for a log before anything else.
+    is_log = any(roles.of(c) is Role.ID or roles.is_text(c) or keys.is_id(c) for c in plan.free)
+    found = forecasts.readings(plan) | (logs.readings(plan) if is_log else {})
+    objection += "; it may be a log of decisions" * any(
+        "action_column" in one for one in found.values()
+    )
+    found = found or quotes.readings(plan) or logs.readings(plan)
+    names, is_money = [one.name for one in groups[0]], options.prices or options.kind == "portfolio"
+    alike = f"if the experts are {listed(names, 4)}"
+    if is_money or options.units:
+        found[alike] = {"experts": names}
+    elif 2 * sum(roles.of(column) is Role.PRICE for column in groups[0]) >= len(names):
+        found[f"{alike}, and these are their prices"] = {"experts": names, "prices": True}
+    elif all(_COSTS.search(column.key) for column in columns):
+        found["if every column is an expert's costs"] = {"units": "costs"}
+    elif len(groups) > 1 and len(names) > 1 and not (is_log and found):
+        found[alike] = {"experts": names}
+    if not (is_money or options.units or (is_log and found and len(groups) > 1)):
+        found["if every column is an expert's payoffs"] = {"units": "payoffs"}
+    raise plan.unclear(f"it is not clear what this table is: {objection}", found)

@@ -63,6 +63,7 @@ class Adapter(ABC):
 
     def _from_hindsight(self, name: str, value: Any, shown: str) -> dict[str, Any]:
         self.account.note(f"{name} {shown} comes from the data, which a live session cannot see.")
+        self.account.from_the_data = [name]
         return {name: value}
 
     def _range(self, low: float, high: float) -> dict[str, Any]:

@@ -112,8 +112,9 @@ class Decisions(Adapter):
                 )
             rewards = results.scaled(session.settings, own.rewards)
             drawn = Drawn(own.arms.astype(np.int64), rewards, own.chances, self._low_chance)
+            awake = log.offered[period] | bases.any(axis=0)
             contexts = Contexts(numbers[rows], words[rows])
-            part, predicted[rows] = session.replay_log(drawn, bases, contexts)
+            part, predicted[rows] = session.replay_log(drawn, bases, contexts, awake)
             played.weights[rows], played.places[rows] = part.weights, part.places
             played.results[rows] = part.results
         return (np.ones(0, bool), np.zeros(0), predicted), played

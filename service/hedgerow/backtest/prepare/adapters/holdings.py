@@ -1,17 +1,18 @@
 """Tables of prices or simple returns, for a portfolio."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hedgerow.backtest.metrics import Rounds, Score
 from hedgerow.backtest.metrics.wealth import FundWealth
-from hedgerow.backtest.prepare import sanity_checks
+from hedgerow.backtest.prepare import prices, sanity_checks
 from hedgerow.backtest.prepare.adapters.payoffs import Payoffs
 from hedgerow.backtest.prepare.table import Block
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
-from hedgerow.learning.jit import column
+from hedgerow.learning.jit import Floats, column
 from hedgerow.sessions.state import Played
 
 
@@ -43,15 +44,26 @@ class Holdings(Payoffs):
             sanity_checks.of_large_returns(first, options, self.account)
         sanity_checks.of_scale(first, "returns", options, self.account)
 
+    @cached_property
+    def _interest(self) -> Floats:
+        return prices.interest(self.table)
+
     def rounds(self, session: AnySession, block: Block) -> Rounds:
         block = block.select(session.experts)
         awake, points, returns = self._rounds(session, block, 0.0)
+        if self.table.extra is not None and len(block.names) < returns.shape[1]:
+            returns[:, 0] = self._interest[block.first : block.first + len(returns)]
         if block.stale is not None:
             traded = awake.copy()
             traded[:, -len(block.names) :] &= ~block.stale
             # Some of the baseline must be there, if only at its last price.
             in_baseline = column(session.model.experts, "prior") > 0
             is_needed = np.outer(~traded[:, in_baseline].any(axis=1), in_baseline)
+            if (awake & is_needed & ~traded).any():
+                self.account.note(
+                    "On some days all of the baseline's market is shut, and it was traded at its "
+                    "last price, which a real order could not be."
+                )
             awake = traded | (awake & is_needed)
         return awake, points, returns
 
@@ -59,7 +71,9 @@ class Holdings(Payoffs):
         return {"fee": played.fee}
 
     def score(self, session: AnySession) -> Score:
-        return FundWealth(session, self.table.labels)
+        return FundWealth(
+            session, self.table.labels, None if self.table.extra is None else self._interest
+        )
 
     def absence(self) -> str:
         return "it could not be traded, and any holding stayed at its last price"

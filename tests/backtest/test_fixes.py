@@ -23,11 +23,10 @@ from tests.backtest.test_tables import workbook as sheets
 
 P, N = "--prices --max-loss 0.1", "--max-loss 1"
 CONVEX = N + """ --kind convex --max-gradient 1 --domain '{"type": "simplex", "dimension": 2}'"""
-SALES = FORECASTS.rename(columns={"outcome": "target"})
-SHOPS = pd.concat([FORECASTS.assign(branch=1), FORECASTS.assign(branch=2)])
+SALES = FORECASTS.rename(columns={"outcome": "sold"})
+SHOPS = pd.concat([FORECASTS.assign(branch=0), FORECASTS.assign(branch=1)])
 
-
-# A table, its flags, what is said of it, and the mend that is offered. NAME is the column `branch`.
+# A table, its flags, what is said of it, and the fix that is offered. NAME is the column `branch`.
 CASES = [
     (CLOSES, N, "look like price levels", "--prices"),
     (CLOSES, N, "look like price levels", "--units payoffs"),
@@ -36,18 +35,13 @@ CASES = [
     (RETURNS * 100, f"{N} --units returns", "below -100%", "--units percent"),
     (RETURNS * 100, N, "returns in percent", "--units percent"),
     (RETURNS, N, "look like simple returns", "--units payoffs"),
-    (RETURNS.assign(Size=BARS.Volume), N, "'Size' is on another scale", "--experts ALD,BIR"),
-    (CLOSES.assign(Size=BARS.Volume), P, "'Size' is on another scale", "--experts ALD,BIR"),
+    (RETURNS.assign(Size=BARS.Volume), N, "not alike", "--experts ALD,BIR"),
+    (CLOSES.assign(Size=BARS.Volume), P, "not alike", "--experts ALD,BIR"),
     (FORECASTS.assign(wind=3.0), N, "'wind' is on another scale", "--experts Naive,Smooth"),
-    (
-        BARS.set_axis([*"abcd", "e"], axis=1).iloc[:, :4],
-        P,
-        "as one asset's quotes",
-        "--price-column d",
-    ),
+    (RETURNS.assign(Wild=RETURNS.ALD * 90), N, "is on another scale", "--experts ALD,BIR"),
     (BARS, P, "never short", "--kind portfolio"),
     (CLOSES, f"{P} --turnover-fee 0.01", "not charged any fee", "--kind portfolio"),
-    (CLOSES, "--max-drawdown 0.2", "look like price levels", "--prices"),
+    (CLOSES[:6], "--max-drawdown 0.2", "look like price levels", "--prices"),
     (RETURNS + 1, "--max-drawdown 0.2", "look like gross returns", "--units gross"),
     (RETURNS * 100, "--max-drawdown 0.2", "below -100%", "--units percent"),
     (
@@ -56,8 +50,10 @@ CASES = [
         "in a usual round",
         "--units percent",
     ),
-    (SALES, N, "'target' is played as an expert", "--outcome-column target"),
-    (SALES, f"{N} --loss absolute", "no column is 'outcome'", "--outcome-column target"),
+    (SALES, N, "as forecasts follow an outcome", "--outcome-column sold"),
+    (RETURNS.assign(target=0.01), N, "is played as an expert", "--outcome-column target"),
+    (RETURNS.add_suffix(" loss"), N, "named as costs", "--units costs"),
+    (SALES, f"{N} --loss absolute", "no column is 'outcome'", "--outcome-column sold"),
     (SHOPS.sort_index(), N, "Dates are repeated", "--series-column NAME"),
     (SHOPS.sort_index(), f"{N} --experts Naive", "Dates are repeated", "--row-order oldest-first"),
     (SHOPS, N, "out of order", "--series-column NAME"),
@@ -90,12 +86,12 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize(("table", "flags", "said", "mend"), CASES, ids=[one[2] for one in CASES])
-def test_the_mend_works(cli, table, flags, said, mend):
+@pytest.mark.parametrize(("table", "flags", "said", "fix"), CASES, ids=[one[2] for one in CASES])
+def test_the_fix_works(cli, table, flags, said, fix):
     table = table.to_csv() if isinstance(table, pd.DataFrame) else table
     before = cli(table, *shlex.split(flags))
-    assert [line for line in before.stderr.splitlines() if said in line and mend in line]
-    after = cli(table, *shlex.split(flags), *shlex.split(mend.replace("NAME", "branch")))
+    assert fix in before.stderr.partition(said)[2]
+    after = cli(table, *shlex.split(flags), *shlex.split(fix.replace("NAME", "branch")))
     assert after.exit_code == 0, after.stderr
     assert said not in after.stderr
     assert "Warning" not in after.stderr
@@ -103,12 +99,14 @@ def test_the_mend_works(cli, table, flags, said, mend):
 
 def test_python_is_offered_keywords_and_warned():
     with pytest.warns(UserWarning, match="price levels.*prices=True"):
-        assert "price levels" in backtest(CLOSES, max_loss=1).notes[0]
+        assert "price levels" in backtest(CLOSES[:6], max_loss=1).notes[0]
+    with pytest.raises(ValueError, match=r"(?s)price levels.*pass prices=True"):
+        backtest(CLOSES, max_loss=1)
     with pytest.warns(UserWarning, match="out of order.*row_order='oldest-first'"):
         assert backtest(RETURNS.sample(frac=1, random_state=0), max_loss=1).dates is None
-    with pytest.raises(ValueError, match="outcome_column='target'"):
+    with pytest.raises(ValueError, match="outcome_column='sold'"):
         backtest(SALES, max_loss=1, loss="absolute")
-    assert backtest(SALES, max_loss=1, outcome_column="target").status["kind"] == "forecast"
+    assert backtest(SALES, max_loss=1, outcome_column="sold").status["kind"] == "forecast"
 
 
 @pytest.mark.parametrize(
@@ -122,7 +120,7 @@ def test_python_is_offered_keywords_and_warned():
     ],
     ids=range(5),
 )
-def test_what_no_flag_can_mend_is_refused(cli, table, flags, said):
+def test_what_no_flag_can_fix_is_refused(cli, table, flags, said):
     result = cli(table, *shlex.split(flags))
     assert result.exit_code == 1
     assert re.search(said, result.stderr)
