@@ -196,6 +196,12 @@ def test_ids_results_and_what_tells_the_arm_are_no_features():
     assert {"ref", "basket"} <= backtest(log, max_loss=5).read["left_out"].keys()
 
 
+@pytest.mark.parametrize("separator", ",;")
+def test_a_test_may_be_all_words(status, separator):
+    table = "variant,converted\n" + "A,Yes\nB,No\nB,Yes\nA,Yes\n" * 50
+    assert status(table.replace(",", separator), *FLAGS, "--ab-test")["winner"] == "A"
+
+
 def test_floor_probability_has_a_flag(status):
     found = status(costs().to_csv(), *FLAGS, "--floor-probability", 0.95)
     assert found["settings"]["floor_probability"] == 0.95

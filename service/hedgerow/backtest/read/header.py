@@ -30,6 +30,11 @@ def is_value(cell: Cell) -> bool:
     return numbers.is_number(cell) or dates.as_date(cell) is not None
 
 
+def is_datum(cell: Cell) -> bool:
+    """Below a header, yes and no are values too."""
+    return str(cell).strip().lower() in numbers.TRUTHS or is_value(cell)
+
+
 def _name(cell: Cell) -> str:
     text = "" if cell is None else f"{cell:g}" if isinstance(cell, float) else str(cell)
     return " ".join(unicodedata.normalize("NFC", text).strip("\ufeff\u200b").split())
@@ -70,8 +75,8 @@ def _dated(cells: list[Cell]) -> set[int]:
 
 def _is_like(cells: list[Cell], others: list[list[Cell]]) -> bool:
     """Whether a row has values just where a later one has, as in a table that is mostly words."""
-    pattern = list(map(is_value, cells))
-    return any(pattern) and any(list(map(is_value, other)) == pattern for other in others)
+    pattern = list(map(is_datum, cells))
+    return any(pattern) and any(list(map(is_datum, other)) == pattern for other in others)
 
 
 def find(sample: list[Row], options: Options) -> Header:
@@ -175,7 +180,7 @@ def has_values(cells: list[Cell]) -> bool:
     last = cells[-1]
     if isinstance(last, str) and last[-1:].isdigit() and not last[:1].isalpha():
         return True
-    return any(map(is_value, cells)) or _is_absent(filled(cells)[-1])
+    return any(map(is_datum, cells)) or _is_absent(filled(cells)[-1])
 
 
 def _is_absent(cell: Cell) -> bool:

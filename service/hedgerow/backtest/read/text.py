@@ -99,5 +99,5 @@ def _fit(lines: list[str], delimiter: str) -> float:
         return 0.0
     width = len(sample[top or 0][1])
     fitting = (cells for _, cells in body if all(map(is_blank, cells[width:])))
-    values = sum(header.is_value(cell) for cells in fitting for cell in cells) / len(body)
+    values = sum(header.is_datum(cell) for cells in fitting for cell in cells) / len(body)
     return values / 2 if top is None else values

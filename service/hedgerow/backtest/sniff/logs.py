@@ -197,7 +197,7 @@ def read(plan: Plan) -> bool:
 
 
 def read_stacked(plan: Plan) -> bool:
-    """Of several files. Unless a column names the arms, the last does, which has the files' names."""
+    """Of several files. Unless a column names the arms, the files' names do."""
     labels.find(plan)
     options, file = plan.options, plan.grid.columns[-1]
     has_arms = any(

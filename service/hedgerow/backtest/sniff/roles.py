@@ -82,7 +82,8 @@ def of_numbers(sample: Floats) -> Role:
     if is_whole and (low, high) == (0, 1):
         return Role.FLAG
     steps = np.diff(values)
-    if is_whole and len(values) >= ENOUGH and (steps.min() > 0 or steps.max() == steps.min() == -1):
+    is_sorted = steps.min() >= 0 and np.count_nonzero(steps) > 2
+    if is_whole and len(values) >= 2 * ENOUGH and (is_sorted or (steps == -1).all()):
         return Role.ID
     if is_level(values):
         return Role.PRICE
