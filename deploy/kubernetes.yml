@@ -47,7 +47,8 @@ spec:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            # Not whether it can write: on a full store, sessions must still be there to delete.
+            httpGet: {path: "/readyz?check=reachable", port: http}
             periodSeconds: 5
             timeoutSeconds: 5  # longer than --store-timeout
           lifecycle:

@@ -67,3 +67,4 @@ class Config:
     api_keys: dict[str, str] = field(default_factory=dict, repr=False)  # each key's tenant
     local_only: bool = True
     log_level: str = "info"
+    keep_alive: int = 75  # seconds; longer than most proxies', so that they close first

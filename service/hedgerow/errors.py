@@ -4,7 +4,7 @@ from typing import ClassVar
 
 
 class RefusalError(Exception):
-    status: ClassVar[int]
+    status: int
     default_code: ClassVar[str]
     decision_id: str | None = None  # of the open decision that is in the way
 

@@ -20,6 +20,13 @@ def stop_with_parent() -> None:
         _prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
+def remake_folder(folder: Path) -> None:
+    """Bring back a `temp_folder` that a clean-up has removed, unless another user has its name."""
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if sys.platform != "win32" and folder.lstat().st_uid != os.getuid():
+        raise OSError(errno.EPERM, "it now belongs to another user", str(folder))
+
+
 def temp_folder(last_resort: Path, longest: int = 4096) -> Path:
     """Make a private folder with a short enough path, even if the root cannot be written."""
     usual = []

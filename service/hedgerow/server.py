@@ -1,5 +1,6 @@
 """Running the service: its processes, its embedded store, and their orderly end."""
 
+import errno
 import gc
 import importlib
 import logging
@@ -7,8 +8,9 @@ import multiprocessing
 import os
 import shutil
 import signal
+import socket
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,6 +18,7 @@ from pathlib import Path
 
 import uvicorn
 from starlette.types import ASGIApp
+from uvicorn.config import STARTUP_FAILURE
 from uvicorn.supervisors import Multiprocess
 
 from hedgerow import logs
@@ -27,7 +30,6 @@ log = logging.getLogger(__name__)
 
 COLLECT_EVERY = 20_000  # allocations; requests make few cycles, and a collection stalls them all
 GRACE_SECONDS = 20  # for requests in flight when asked to stop
-IDLE_SECONDS = 75  # longer than proxies keep a connection, so that they close it first
 
 
 def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) -> None:
@@ -35,6 +37,7 @@ def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) ->
     logs.configure(config.log_level)
     # uvicorn raises the signal again once it has drained, and the store must still be stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    _check_address(host, port)
     with ExitStack() as stack:
         store = None if config.store.url else stack.enter_context(data_folder.run(data_dir))
         if store is not None:
@@ -51,12 +54,29 @@ def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) ->
             _compile()  # here first, so that several workers do not each do it
         if store is not None:
             store.wait_until_ready()
-        _listen(partial(_start_worker, config), host, port, workers)
+        _listen(config, host, port, workers)
 
 
-def _listen(factory: Callable[[], ASGIApp], host: str, port: int, workers: int) -> None:
+def _check_address(host: str, port: int) -> None:
+    """Fail now, and not after compiling."""
+    try:
+        family, _, _, _, address = socket.getaddrinfo(host or None, port, flags=socket.AI_PASSIVE)[
+            0
+        ]
+        with socket.socket(family) as trial:
+            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            trial.bind(address)
+    except OSError as error:
+        if error.errno in (errno.EADDRINUSE, errno.EACCES) or isinstance(error, socket.gaierror):
+            cause = str(error.strerror).lower()
+            raise OSError(
+                f"cannot listen on {host}:{port}: {cause}; check --host and --port"
+            ) from None
+
+
+def _listen(config: Config, host: str, port: int, workers: int) -> None:
     options = uvicorn.Config(
-        factory,
+        partial(_start_worker, config),
         factory=True,
         host=host,
         port=port,
@@ -67,12 +87,15 @@ def _listen(factory: Callable[[], ASGIApp], host: str, port: int, workers: int) 
         access_log=False,
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=IDLE_SECONDS,
+        timeout_keep_alive=config.keep_alive,
         timeout_graceful_shutdown=GRACE_SECONDS,
         timeout_worker_healthcheck=60,
     )
     if workers > 1:
-        Multiprocess(options, sockets=[options.bind_socket()]).run()
+        supervisor = Multiprocess(options, sockets=[options.bind_socket()])
+        supervisor.run()
+        if any(process.exitcode == STARTUP_FAILURE for process in supervisor.processes):
+            sys.exit(1)
         return
     server = uvicorn.Server(options)
     server.run()
@@ -86,11 +109,15 @@ def _start_worker(config: Config) -> ASGIApp:
         logs.configure(config.log_level)
     # A big batch runs in a thread, and this is how long it may keep the event loop waiting.
     sys.setswitchinterval(0.001)
-    with _loading():
-        from hedgerow.api.app import create_app
+    try:
+        with _loading():
+            from hedgerow.api.app import create_app
 
-        _compile()
-        return create_app(config)
+            _compile()
+            return create_app(config)
+    except Exception:
+        log.exception("a worker could not start")
+        sys.exit(STARTUP_FAILURE)  # or it would be started again, for ever
 
 
 def _compile() -> None:

@@ -119,7 +119,8 @@ class Proxy(Process):
             for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
         )
         (folder / "nginx.conf").write_text(
-            "daemon off; master_process off; pid nginx.pid; events {}"
+            # As root it would hand its folders to `nobody`, whom a user namespace does not have.
+            "daemon off; master_process off; user root root; pid nginx.pid; events {}"
             f"http {{ access_log off; {scratch}\n{site} }}"
         )
         self.http = httpx.Client(base_url=f"http://127.0.0.1:{port}{prefix}")

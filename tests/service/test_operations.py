@@ -1,9 +1,11 @@
 """Starting, stopping, watching."""
 
 import os
+import shutil
 import signal
 import socket
 import stat
+import tempfile
 from pathlib import Path
 
 import httpx
@@ -90,6 +92,49 @@ def test_metrics_add_up_across_workers_and_hold_no_callers_text(tmp_path):
             ]
             assert [one.value for one in reports] == [40]
             assert "secret" not in http.get("/metrics").text
+
+
+def test_it_outlives_a_clean_up_of_temporary_folders(tmp_path):
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as scratch,  # short enough to hold a socket
+        Service(tmp_path, "--workers", 2, TMPDIR=scratch) as service,
+        httpx.Client(base_url=service.url, headers={"Connection": "close"}, timeout=60) as http,
+    ):
+        wait_until(lambda: service.output().count("startup complete") == 2, "both workers")
+        session = Remote.create(http)
+        for folder in Path(scratch).iterdir():
+            shutil.rmtree(folder)
+        os.kill(service.worker_ids()[0], signal.SIGKILL)
+        wait_until(lambda: service.output().count("startup complete") == 3, "another worker")
+        wait_until(lambda: service.store().ping(), "the store's socket")
+        for t in range(10):
+            wait_until(lambda t=t: session.decide(f"d{t}").is_success, "a decision")
+        assert sum(one.value for one in samples(http, "hedgerow_decisions_total")) > 0
+        assert service.output().count("died") == 1
+        assert [one for one in service.events() if one.get("status") == 500] == []
+
+
+def test_head_is_answered_as_get_is(http, ranker):
+    for path in ("/healthz", "/readyz", ranker.path, "/ui"):
+        head, get = http.head(path), http.get(path)
+        assert (head.status_code, head.content) == (200, b"")
+        assert head.headers["content-length"] == get.headers["content-length"]
+
+
+def test_the_keep_alive_can_be_set(tmp_path):
+    with (
+        Service(tmp_path, "--keep-alive", 1) as service,
+        socket.create_connection(("127.0.0.1", service.port), timeout=30) as caller,
+    ):
+        caller.sendall(b"GET /healthz HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert b"".join(iter(lambda: caller.recv(1000), b"")).endswith(b'"ok"}')
+
+
+def test_workers_that_cannot_start_end_the_service_with_the_cause(tmp_path):
+    (tmp_path / "fastapi.py").write_text("raise ImportError('a broken install')")
+    path = os.pathsep.join([str(tmp_path), os.environ.get("PYTHONPATH", "")])
+    result = hedgerow("serve", "--workers", 2, "--port", 0, "--data-dir", tmp_path, PYTHONPATH=path)
+    assert (result.returncode, "a broken install" in result.stderr) == (1, True)
 
 
 def test_a_request_takes_one_round_trip_to_the_store(http):

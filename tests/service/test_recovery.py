@@ -51,6 +51,7 @@ def test_a_torn_last_write_is_cut_and_kept(sound, folder, written, filler, caplo
     (copy,) = folder.glob("*.cut-*")
     assert (log_in(folder).read_bytes(), copy.read_bytes()) == (whole[:last], torn)
     assert str(copy) in caplog.text
+    assert "acknowledged writes may be lost" in caplog.text  # it cannot know that they were not
 
 
 def test_zeros_after_the_last_write_and_in_the_notes_lose_nothing(folder):

@@ -48,7 +48,7 @@ def test_a_bad_payoff_names_its_expert_and_the_next_report_works(http, ranker, v
         ({"payoffs": {"current": 0, "NEW": 0}}, "payoffs.NEW", "did you mean 'new'"),
         ({"payoffs": {"current": 0}}, "payoffs.new", "needs a payoff"),
         (WIN | {"outcome": 1}, "outcome", "takes payoffs"),
-        ({}, "payoffs", "each expert"),
+        ({}, "payoffs", "required"),
         ([], "body", "object"),
     ],
 )

@@ -44,7 +44,7 @@ def test_many_open_decisions_move_with_their_deadlines(service, http):
     wait_until(lambda: session.get()["open_decisions"] == 500, "the overdue ones to expire")
     store = service.store()
     lasting = {key.split(b"}:")[1] for key in store.keys(f"*{session.id}*") if store.ttl(key) < 0}
-    assert lasting == {b"state", b"open", b"due"}
+    assert lasting == {b"state", b"open", b"due", b"order"}
 
 
 def test_an_import_replaces_everything(http, ranker):

@@ -105,6 +105,18 @@ def test_a_session_that_lost_its_state_is_named(site, twins, tmp_path):
     assert saved_ids(tmp_path / "all.gz") == [sound.id]
 
 
+def test_a_backup_with_no_sessions_replaces_only_another_like_it(site, twins, tmp_path):
+    site.store.flushall()
+    (session, _), flags = twins(), (tmp_path / "all.gz", "--redis-url", site.url)
+    for _ in "12":
+        empty = hedgerow("backup", *flags, "--key-prefix", "wrong")
+        assert (empty.returncode, "check --key-prefix" in empty.stderr) == (0, True)
+    assert back_up(site.url, flags[0]).done == 1
+    empty = hedgerow("backup", *flags, "--key-prefix", "wrong")
+    assert (empty.returncode, "--key-prefix" in empty.stderr) == (1, True)
+    assert saved_ids(flags[0]) == [session.id]
+
+
 def test_deployments_with_their_own_prefixes_share_nothing(tmp_path):
     with (
         Store(tmp_path / "store") as store,

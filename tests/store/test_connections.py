@@ -1,12 +1,16 @@
 """TLS, passwords, and acknowledging only what is replicated."""
 
 import os
+import re
 import signal
+import subprocess
 from contextlib import ExitStack
 
 import pytest
 import trustme
+from click.testing import CliRunner
 
+from hedgerow.cli import main
 from tests.support.api import RANKER, Remote, ok, refused
 from tests.support.proxy import Relay
 from tests.support.readiness import fault
@@ -17,6 +21,7 @@ from tests.support.servers import (
     free_port,
     hedgerow,
     real_redis,
+    required,
     wait_until,
 )
 
@@ -76,13 +81,55 @@ def test_tls_with_passwords(tmp_path, shape):
             assert "p@ss" not in untrusting.output()
 
 
-def test_a_cluster_that_announces_addresses_outside_its_certificate_gets_a_mend(tmp_path):
+def test_a_cluster_that_announces_addresses_outside_its_certificate_gets_a_fix(tmp_path):
     with ExitStack() as stack:
         secured = Secured(stack, tmp_path, "localhost")
         url = secured.url("+cluster").replace("127.0.0.1", "localhost")
         url += f"ssl_ca_certs={secured.ca}"
         assert "ssl_check_hostname=false" in fault(url)
         assert fault(f"{url}&ssl_check_hostname=false") is None
+
+
+def test_each_fault_of_tls_gets_its_own_fix(tmp_path):
+    with ExitStack() as stack:
+        secured = Secured(stack, tmp_path, "127.0.0.1")
+        url = secured.url("")
+        assert fault(f"{url}ssl_cert_reqs=none") is None
+        plain = stack.enter_context(Store(tmp_path / "plain")).url.replace("redis", "rediss")
+        assert "rediss://" in fault(plain, timeout=0.3)
+        if real_redis():  # as the relay takes both
+            assert "rediss://" in fault(url.replace("rediss", "redis"))
+
+
+def test_a_certificate_that_strict_checks_refuse_gets_a_fix_that_works(tmp_path):
+    """Python checks strictly from 3.13, and `openssl req` makes such an authority by default."""
+    own, ca, port = tmp_path / "own.pem", tmp_path / "ca.pem", free_port()
+    new = required("openssl"), "req", "-x509", "-newkey", "ed25519", "-nodes", "-keyout"
+    subprocess.run([*new, ca, "-out", ca, "-subj", "/CN=ca"], check=True, capture_output=True)
+    leaf = "-subj", "/CN=store", "-addext", "subjectAltName=IP:127.0.0.1", "-CA", ca
+    subprocess.run([*new, own, "-out", own, *leaf], check=True, capture_output=True)
+    with Store(tmp_path / "store") as store, Relay(port, store.port, certificate=own):
+        url = f"rediss://127.0.0.1:{port}?ssl_ca_certs={ca}"
+        url += "&ssl_include_verify_flags=VERIFY_X509_STRICT"
+        (option,) = re.findall(r"ssl_\w+=\w+", fault(url))
+        assert fault(f"{url}&{option}") is None
+
+
+@pytest.mark.parametrize(
+    ("url", "fix"),
+    [
+        ("redis://:hunter2@127.0.0.1:1?ssl=true", "start the URL with rediss"),
+        ("redis://:hunter2@127.0.0.1:1?ssl_cert_reqs=none", "start the URL with rediss"),
+        ("rediss://:hunter2@127.0.0.1:1?ssl_cert_reqs=CERT_NONE", "required, optional or none"),
+        ("rediss://:hunter2@127.0.0.1:1?ssl_ca_certs=/no/ca.pem", "/no/ca.pem, which does not"),
+        (f"rediss+cluster://:hunter2@127.0.0.1:1?ssl_ca_certs={__file__}", "PEM files"),
+        ("redis+sentinel://:hunter2@127.0.0.1:1/main?tls=1", "tls is no option"),
+    ],
+)
+def test_a_url_that_cannot_work_stops_the_start_with_its_cause(url, fix):
+    result = CliRunner().invoke(main, ["serve", "--workers", "2", "--redis-url", url])
+    assert (result.exit_code, fix in result.output) == (2, True), result.output
+    assert "hunter2" not in result.output
 
 
 def test_a_repeat_is_not_acknowledged_while_the_first_write_is_unreplicated(tmp_path):

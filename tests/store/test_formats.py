@@ -12,7 +12,7 @@ from hedgerow.store import snapshots
 from hedgerow.store.embedded import data_folder
 from hedgerow.store.formats import codec
 from tests.fixtures.make import CASES
-from tests.support.api import Remote, ok
+from tests.support.api import Remote, ok, stateless
 from tests.support.servers import Service, hedgerow
 
 VERSIONS = sorted((Path(__file__).parents[1] / "fixtures").glob("v*"))
@@ -33,10 +33,6 @@ def close(new, old):
     return new == (pytest.approx(old, rel=1e-9, abs=1e-12) if isinstance(old, float) else old)
 
 
-def as_released(response):
-    return {field: value for field, value in ok(response).items() if field != "state"}
-
-
 def check(http, folder, with_receipts):
     for name, case in load(folder / "answers.json.gz").items():
         session = Remote(http, name)
@@ -50,11 +46,11 @@ def check(http, folder, with_receipts):
         assert bool(listed) == with_receipts
         repeats = case["repeats"][0 if with_receipts else -1 :]
         for path, body, answer in repeats:
-            assert as_released(session.post(path, body)) == answer, (name, path)
+            assert stateless(ok(session.post(path, body))) == answer, (name, path)
         carry_on(session, *case["next"])
         # The session has been rewritten by now, and its older records have not.
         for path, body, answer in repeats:
-            assert as_released(session.post(path, body)) == answer, (name, path)
+            assert stateless(ok(session.post(path, body))) == answer, (name, path)
 
 
 def carry_on(session, report, decision):
@@ -116,7 +112,7 @@ def test_older_records_in_a_session_that_has_moved_on(site, folder):
             "newer",
         ]
         for path, body, answer in case["repeats"]:
-            assert as_released(two.post(path, body)) == answer
+            assert stateless(ok(two.post(path, body))) == answer
         path, body, answer = case["next"][0]
         assert close(ok(two.post(path, body))["gain"], answer["gain"])
         ok(one.http.put(f"{one.path}/snapshot", json=saved))

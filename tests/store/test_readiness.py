@@ -6,12 +6,14 @@ from types import SimpleNamespace
 
 import pytest
 
+from hedgerow.store.connections.risks import COMMANDS
 from tests.support import api
 from tests.support.api import Remote, ok, refused
 from tests.support.readiness import fault
 from tests.support.servers import Service, Store, free_port, hedgerow, real_redis, wait_until
 
-MANUAL = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+ROOT = Path(__file__).parents[2]
+MANUAL = (ROOT / "docs/operations.md").read_text()
 LEAST = re.search(r"ACL SETUSER hedgerow on >PASSWORD (.*)", MANUAL)[1].split()
 
 
@@ -59,18 +61,12 @@ def test_everything_works_under_an_acl(site, rules, tmp_path):
     assert {one["object"] for one in site.store.client.acl_log()} <= {"info", "client|setinfo"}
 
 
-def test_the_acl_has_every_command_of_every_script(site):
-    sources = Path(__file__).parents[2].glob("service/hedgerow/store/*.*")
-    called = {
-        name
-        for path in sources
-        for name in re.findall(r"redis\.p?call\(\s*'(\w+)'", path.read_text())
-    }
-    assert len(called) > 15
-    for name in called:
-        arity = abs(site.store.client.execute_command("COMMAND INFO", name)[0][1])
-        keys = ["hedgerow:k"] * (arity - 1)
-        assert site.store.client.acl_dryrun("hedgerow", name, *keys) == b"OK"
+def test_the_acl_and_the_check_at_start_have_every_command_of_every_script(site):
+    sources = Path(__file__).parents[2].glob("service/hedgerow/store/**/*.[lp][uy]*")
+    texts = [path.read_text() for path in sources if path.suffix != ".pyc"]
+    assert set(re.findall(r"redis\.p?call\(\s*'(\w+)'", "".join(texts))) == COMMANDS.keys()
+    for name, arguments in COMMANDS.items():
+        assert site.store.client.acl_dryrun("hedgerow", name, *["hedgerow:k"] * arguments) == b"OK"
 
 
 def fail_a_save(site):
@@ -97,6 +93,18 @@ def test_it_is_unready_when_a_write_fails_and_says_why(site, cause, harm):
     http = site.service.http
     assert cause in refused(http.post("/v1/sessions", json=api.RANKER), 503)["detail"]
     assert cause in refused(http.get("/readyz"), 503)["detail"]
+
+
+def test_on_a_full_store_a_pod_stays_in_service_so_that_sessions_can_be_deleted(site):
+    http, session = site.service.http, Remote.create(site.service.http)
+    (probe,) = re.findall(r'"(/readyz.*)"', (ROOT / "deploy/kubernetes.yml").read_text())
+    site.store.client.config_set("maxmemory", 1)
+    refused(http.get("/readyz"), 503)
+    ok(http.get(probe))
+    ok(http.delete(session.path))
+    assert "lost" not in refused(http.get(session.path), 404)["detail"]
+    with site.store.paused():
+        refused(http.get(probe), 503)
 
 
 def test_mistakes_in_the_settings_are_named(site):

@@ -85,8 +85,10 @@ def test_a_service_with_shorter_receipts_leaves_the_others_their_life(site, twin
     ok(session.report("a"))
     with Service(tmp_path, "--redis-url", site.url, "--receipt-seconds", 5) as brief:
         ok(Remote(brief.http, session.id).report("b"))
-    for part in ("receipts", "ages"):
-        assert site.store.ttl(f"hedgerow:{{default:{session.id}}}:{part}") > 86_000
+    ages = dict(
+        site.store.zrange(f"hedgerow:{{default:{session.id}}}:ages", 0, -1, withscores=True)
+    )
+    assert ages[b"b"] <= time.time() + 5 < time.time() + 86_000 < ages[b"a"]
 
 
 @pytest.mark.parametrize("waiting", [0, 3000])

@@ -2,7 +2,7 @@
 
 import secrets
 
-from tests.support.api import WIN, Remote, ok
+from tests.support.api import WIN, Remote, ok, stateless
 from tests.support.servers import Service, wait_until
 
 WITH_THIRD = {"payoffs": WIN["payoffs"] | {"third": 0.5}}
@@ -33,7 +33,7 @@ def test_a_repeat_gets_its_first_answer_whatever_became_of_the_experts(twins):
 
     def send(path, body):
         requests.append((path, body))
-        answers.append(one.post(path, body).content)
+        answers.append(stateless(ok(one.post(path, body))))
 
     send("/rounds", {"batch_id": "b", "rounds": [WIN] * 3})
     change(two, "PUT", "third")
@@ -46,15 +46,15 @@ def test_a_repeat_gets_its_first_answer_whatever_became_of_the_experts(twins):
     send("/decisions", {"decision_id": "newest"})
     send("/decisions/late/report", WITH_THIRD)
     for session in (one, two):
-        assert [session.post(*request).content for request in requests] == answers
-    assert b'"third"' in answers[4]
+        assert [stateless(ok(session.post(*request))) for request in requests] == answers
+    assert "third" in answers[4]["weights"]
 
     snapshot = one.get("/snapshot")
     ok(two.http.put(f"{two.path}/snapshot", json=snapshot))
     assert one.get("/snapshot") == snapshot
     ok(one.report("open", WITH_THIRD))
     change(one, "DELETE", "fourth")
-    assert [two.post(*requests[k]).content for k in (4, 5)] == answers[4:6]
+    assert [stateless(ok(two.post(*requests[k]))) for k in (4, 5)] == answers[4:6]
 
 
 def test_former_names_go_with_their_last_receipt(tmp_path):

@@ -75,6 +75,11 @@ def ok(response):
     return response.json() if response.content else None
 
 
+def stateless(answer):
+    """A decision without its state as of now, which is all that a repeat may change."""
+    return {field: value for field, value in answer.items() if field != "state"}
+
+
 def refused(response, status, code=None, field=None):
     assert response.status_code == status, response.text
     assert response.headers["content-type"] == "application/problem+json"
@@ -117,5 +122,7 @@ class Remote:
         for t in rounds:
             decision = ok(self.decide(f"d{t}", **offer(kind, t)))
             ok(self.report(f"d{t}", result(kind, t, decision)))
-            decisions.append({key: decision[key] for key in decision.keys() - {"expires_at"}})
+            decisions.append(
+                {key: decision[key] for key in decision.keys() - {"expires_at", "state"}}
+            )
         return decisions

@@ -135,6 +135,12 @@ class Sentinel(Store):
     def arguments(self, options):
         return "sentinel.conf", "--sentinel", "--bind", "127.0.0.1", "--port", self.port, *options
 
+    def start(self):
+        """A stall of two seconds, as on a busy disk, would stop it acting for thirty (TILT)."""
+        super().start()
+        self.client.execute_command("SENTINEL", "DEBUG", "TILT-TRIGGER", 10**7)
+        return self
+
     def watching(self, port, password):
         lines = [
             f"monitor main 127.0.0.1 {port} 2",

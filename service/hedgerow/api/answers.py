@@ -123,5 +123,14 @@ class History(Answer):
     changes: list[Change] = Field(description="The latest 200, oldest first.")
 
 
+class StoreWarning(Answer):
+    code: str = Field(description="Stable, for programs.")
+    detail: str = Field(description="The cause and the fix, for people.")
+
+
+class StoreHealth(Answer):
+    warnings: list[StoreWarning] = Field(description="Empty when all is well.")
+
+
 class Health(Answer):
     status: Literal["ok"]

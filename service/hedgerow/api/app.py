@@ -1,34 +1,65 @@
 """Putting the service together."""
 
-import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, NoReturn
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from hedgerow import __version__
 from hedgerow.api import problems
 from hedgerow.api.middleware import Middleware
+from hedgerow.api.route import DirectRoute
 from hedgerow.api.routes import dashboard, decisions, docs, operations, sessions
 from hedgerow.config import Config
-from hedgerow.errors import UnavailableError
-from hedgerow.store.connections import health
+from hedgerow.sessions.fields import refusal_of
 from hedgerow.store.sessions import Sessions
 
-log = logging.getLogger(__name__)
+_ROUTERS = (
+    *(decisions.direct, decisions.router, sessions.router),
+    *(operations.router, dashboard.router, docs.router),
+)
 
-# Routes are tried in order, so the busiest come first.
-_ROUTES = [
-    one for part in (decisions, sessions, operations, dashboard, docs) for one in part.router.routes
-]
+
+async def _pass_on(_: Request, error: Exception) -> NoReturn:
+    """The middleware responds to every error, in one form."""
+    if isinstance(error, RequestValidationError):
+        found = [one | {"loc": one["loc"][1:]} for one in error.errors()]
+        raise refusal_of(found) from None
+    raise error
 
 
 class _Api(FastAPI):
+    def __init__(self, **options: Any) -> None:
+        handled = Exception, HTTPException, RequestValidationError
+        super().__init__(exception_handlers=dict.fromkeys(handled, _pass_on), **options)
+        self._own_handlers, self._routes = dict(self.exception_handlers), list[APIRoute]()
+
+    def include_router(self, router: APIRouter, **options: Any) -> None:
+        routes = [one for one in router.routes if isinstance(one, APIRoute)]
+        has_direct = any(isinstance(one, DirectRoute) for one in routes)
+        if has_direct and (options or self.router.dependencies):
+            raise TypeError("a direct route would ignore the app's dependencies, and these options")
+        self._routes += routes
+        super().include_router(router, **options)
+
     def build_middleware_stack(self) -> ASGIApp:
-        """The gate answers for every error, so the usual layers would only add time."""
-        return Middleware(self.router, self.state.config, self.state.sessions)
+        """Direct routes go past FastAPI's layers, unless anything has been added to those."""
+        is_stock = self.exception_handlers == self._own_handlers and not (
+            self.user_middleware or self.dependency_overrides
+        )
+        direct = [(one, one.serve) for one in self._routes if isinstance(one, DirectRoute)]
+        return Middleware(
+            super().build_middleware_stack(),
+            self._routes,
+            direct if is_stock else [],
+            self.state.config,
+            self.state.sessions,
+        )
 
     def openapi(self) -> dict[str, Any]:
         spec = super().openapi()
@@ -44,11 +75,10 @@ class _Api(FastAPI):
 
 
 def _api() -> FastAPI:
-    return _Api(
+    api = _Api(
         title="Hedgerow",
         version=__version__,
         summary="Try new strategies, and never fall more than max_loss behind your baseline.",
-        routes=_ROUTES,
         separate_input_output_schemas=False,
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
         redirect_slashes=False,
@@ -56,22 +86,21 @@ def _api() -> FastAPI:
         docs_url=None,
         redoc_url=None,
     )
+    for router in _ROUTERS:
+        api.include_router(router)
+    return api
 
 
 def openapi() -> dict[str, Any]:
     return _api().openapi()
 
 
-def create_app(config: Config) -> ASGIApp:
+def create_app(config: Config) -> FastAPI:
     store, api = Sessions(config.store, config.limits), _api()
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        try:
-            for warning in await health.warnings(store.scripts):
-                log.warning(warning)
-        except UnavailableError as error:
-            log.warning("%s; until that is mended, requests get 503", error)
+        await store.monitor.start()
         yield
         await store.close()
 

@@ -1,25 +1,55 @@
 """Reading a request's JSON body within the limits."""
 
+import asyncio
 from collections.abc import Callable
+from functools import partial
+from typing import Any, get_args
 
+from pydantic import TypeAdapter
 from starlette.types import Receive
 
+from hedgerow import json_limits
 from hedgerow.api.middleware import Call
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, MediaTypeError, TooLargeError
+from hedgerow.kinds import KINDS
+from hedgerow.sessions.fields import validated
+from hedgerow.store.snapshots import Snapshot
 from hedgerow.store.snapshots.pieces import Pieces
 
-
-async def read(call: Call, receive: Receive) -> bytes:
-    chunks: list[bytes] = []
-    await _receive(call, receive, "max_body_bytes", chunks.append)
-    return b"".join(chunks)
+LARGE = 64 << 10  # bytes, from which a body is parsed in a thread
 
 
-async def read_snapshot(call: Call, receive: Receive) -> Pieces:
-    pieces = Pieces(call.sessions.limits)
-    await _receive(call, receive, "max_snapshot_bytes", pieces.feed)
-    return pieces
+class Body:
+    """A route's body. A snapshot's open decisions are left unparsed, in the call's `pieces`."""
+
+    def __init__(self, annotation: Any, is_required: bool) -> None:
+        self._validator, self._is_required = TypeAdapter(annotation), is_required
+        self._is_snapshot = get_args(annotation)[0] is Snapshot
+
+    async def read(self, call: Call, receive: Receive) -> Any:
+        if self._is_snapshot:
+            pieces = call.pieces = Pieces(call.sessions.limits)
+            await _receive(call, receive, "max_snapshot_bytes", pieces.feed)
+            return await asyncio.to_thread(lambda: self._parse(call, pieces.take_head()))
+        chunks: list[bytes] = []
+        await _receive(call, receive, "max_body_bytes", chunks.append)
+        text = b"".join(chunks)
+        chunks.clear()
+        if len(text) > LARGE:
+            return await asyncio.to_thread(self._check_and_parse, call, text)
+        return self._check_and_parse(call, text)
+
+    def _check_and_parse(self, call: Call, text: bytes) -> Any:
+        json_limits.check(text, call.sessions.limits, "max_body_bytes")
+        return self._parse(call, text)
+
+    def _parse(self, call: Call, text: bytes | bytearray) -> Any:
+        if not text and self._is_required:
+            raise InvalidError("body", "this request needs a JSON body")
+        context = [call.sessions.limits, 0]  # and the count of items so far
+        validate = partial(self._validator.validate_json, context=context)
+        return validated(validate, text or b"{}", KINDS)
 
 
 async def _receive(

@@ -3,10 +3,11 @@
 import logging
 import re
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from starlette.exceptions import HTTPException
-from starlette.routing import Match, Route, Router
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from hedgerow import logs, metrics
@@ -16,13 +17,14 @@ from hedgerow.config import Config
 from hedgerow.errors import InternalError, InvalidError, MethodError, NotFoundError, RefusalError
 from hedgerow.ids import unique_id
 from hedgerow.store.sessions import Sessions
+from hedgerow.store.snapshots.pieces import Pieces
 
 log = logging.getLogger("hedgerow.requests")
 
 _DOCS = ("/openapi.json", "/docs", "/docs/swagger-ui-bundle.js", "/docs/swagger-ui.css")
 PUBLIC = frozenset({"/healthz", "/readyz", *_DOCS})
 _PAGES = frozenset({"/", "/ui", "/ui/"})
-_METHODS = frozenset({"GET", "POST", "PUT", "PATCH", "DELETE", "HEAD"})
+_METHODS = frozenset({"GET", "POST", "PUT", "PATCH", "DELETE"})
 _REQUEST_ID = re.compile(rb"[A-Za-z0-9_.:-]{1,64}")
 _SIGN_IN = {"WWW-Authenticate": 'Basic realm="Hedgerow: any user name, and your API key"'}
 
@@ -35,17 +37,27 @@ class Call:
     headers: Headers
     request_id: str
     tenant: str = ""
+    pieces: Pieces | None = None  # of a snapshot in its body
 
 
 class Middleware:
-    def __init__(self, app: Router, config: Config, sessions: Sessions) -> None:
-        self._app, self._access, self._sessions = app, Access(config), sessions
-        routes = (one for one in app.routes if isinstance(one, Route))
-        self._posts = [one for one in routes if one.methods == {"POST"}]
+    def __init__(
+        self,
+        app: ASGIApp,
+        routes: Sequence[Route],
+        direct: Sequence[tuple[Route, ASGIApp]],
+        config: Config,
+        sessions: Sessions,
+    ) -> None:
+        """`direct` has the POST routes that can be called without `app`, and the way into each."""
+        self._app, self._routes, self._direct = app, routes, direct
+        self._access, self._sessions = Access(config), sessions
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
+        if scope["method"] == "HEAD":  # the server, which has the scope as it was, sends no body
+            scope = {**scope, "method": "GET"}
         started, headers, status = time.perf_counter(), dict(scope["headers"]), 0
         request_id = headers.get(b"x-request-id", b"")
         if not _REQUEST_ID.fullmatch(request_id):
@@ -64,8 +76,8 @@ class Middleware:
         try:
             self._admit(scope, call)
             await self._route(scope)(scope, receive, send_marked)
-        except HTTPException:
-            refusal = self._no_route(scope)
+        except HTTPException as error:
+            refusal = self._translate(scope, error)
         except RefusalError as error:
             # Its traceback holds this frame, and that cycle would keep the request's body.
             refusal, error.__context__ = error.with_traceback(None), None
@@ -89,20 +101,21 @@ class Middleware:
             raise InvalidError("path", "an id cannot hold a slash")
 
     def _route(self, scope: Scope) -> ASGIApp:
-        """The busiest routes are all POST, and are found here for less than the router takes."""
         if scope["method"] == "POST":
-            for route in self._posts:
+            for route, serve in self._direct:
                 if match := route.path_regex.match(scope["path"]):
                     scope["route"], scope["path_params"] = route, match.groupdict()
-                    return route.app
+                    return serve
         return self._app
 
-    def _no_route(self, scope: Scope) -> RefusalError:
-        near = (one for one in self._app.routes if one.matches(scope)[0] is Match.PARTIAL)
-        allowed = sorted({method for one in near for method in getattr(one, "methods", ())})
-        if allowed:
-            return MethodError(", ".join(allowed))
-        return NotFoundError("there is no such route; see /docs")
+    def _translate(self, scope: Scope, error: HTTPException) -> RefusalError:
+        near = (one for one in self._routes if one.path_regex.match(scope["path"]))
+        allowed = sorted({method for one in near for method in one.methods or ()})
+        if error.status_code == 405:
+            return MethodError(", ".join(allowed) or (error.headers or {}).get("Allow", ""))
+        if error.status_code == 404 and "route" not in scope:
+            return NotFoundError("there is no such route; see /docs")
+        return problems.HttpError(error)
 
 
 def _record(

@@ -6,6 +6,7 @@ from typing import Any
 
 import orjson
 from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from hedgerow.errors import MethodError, RefusalError
@@ -30,6 +31,14 @@ class Problem(BaseModel):
     decision_id: str | None = Field(None, description="With `decision_open`: the open one.")
 
 
+class HttpError(RefusalError):
+    """Starlette's own way to refuse, from an endpoint or a dependency."""
+
+    def __init__(self, error: HTTPException) -> None:
+        super().__init__(str(error.detail), code=HTTPStatus(error.status_code).name.lower())
+        self.status, self.headers = error.status_code, error.headers
+
+
 def describe(refusal: RefusalError, request_id: str) -> dict[str, Any]:
     return {
         "type": "about:blank",
@@ -48,4 +57,6 @@ def respond(
     body = orjson.dumps(describe(refusal, request_id))
     if isinstance(refusal, MethodError):
         headers = {"Allow": refusal.allowed}
+    elif isinstance(refusal, HttpError):
+        headers = refusal.headers
     return Response(body, refusal.status, headers or _HEADERS.get(refusal.status), MEDIA_TYPE)

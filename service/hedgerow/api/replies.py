@@ -1,47 +1,64 @@
-"""Sending an endpoint's answer. One that is large goes out as it is made."""
+"""Sending an endpoint's response. One that is large goes out as it is made."""
 
 import asyncio
 from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
 import orjson
-from starlette.types import Send
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
 
-WHOLE_BYTES = 1 << 20  # up to this an answer goes in one piece, with its length
+WHOLE_BYTES = 1 << 20  # up to this a response goes in one piece, with its length
 TURN_BYTES = 64 << 10  # are made between other requests' turns
 
 _JSON = b"content-type", b"application/json"
 
 
-async def reply(send: Send, status: int, answer: Any) -> None:
-    """`answer` is None, JSON that is already encoded, pieces of that, or something to encode."""
-    if isinstance(answer, bytes | dict) or answer is None:
-        body = orjson.dumps(answer) if isinstance(answer, dict) else answer
-        await _send_whole(send, status, body)
-    else:
-        await _stream(send, status, _in_turns(answer) if isinstance(answer, Iterator) else answer)
+class Json(Response):
+    """Of JSON that is already encoded, of pieces of that, or of a dictionary.
 
+    It is not checked against the route's model, which the contract tests do once for all.
+    """
 
-async def _send_whole(send: Send, status: int, body: bytes | None) -> None:
-    headers = [] if body is None else [(b"content-length", b"%d" % len(body)), _JSON]
-    await send({"type": "http.response.start", "status": status, "headers": headers})
-    await send({"type": "http.response.body", "body": body or b""})
+    def __init__(self, content: Any, status_code: int = 200) -> None:
+        self._content, self.status_code, self.background = content, status_code, None
+        self.raw_headers = [_JSON]
 
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        content = self._content
+        if isinstance(content, bytes | dict):
+            await self._send_whole(
+                send, content if type(content) is bytes else orjson.dumps(content)
+            )
+        else:
+            await self._stream(
+                send, _in_turns(content) if isinstance(content, Iterator) else content
+            )
+        if self.background is not None:
+            await self.background()
 
-async def _stream(send: Send, status: int, pieces: AsyncIterator[bytes]) -> None:
-    """The server holds back `send` while the caller is slow, and ignores it once it has gone."""
-    held, started = bytearray(), False
-    async for piece in pieces:
-        held += piece
-        if len(held) > WHOLE_BYTES:
-            if not started:
-                await send({"type": "http.response.start", "status": status, "headers": [_JSON]})
-            await send({"type": "http.response.body", "body": bytes(held), "more_body": True})
-            held, started = bytearray(), True
-    if started:
-        await send({"type": "http.response.body", "body": bytes(held)})
-    else:
-        await _send_whole(send, status, bytes(held))
+    def _start(self, *headers: tuple[bytes, bytes]) -> dict[str, Any]:
+        status, all_headers = self.status_code, [*headers, *self.raw_headers]
+        return {"type": "http.response.start", "status": status, "headers": all_headers}
+
+    async def _send_whole(self, send: Send, body: bytes) -> None:
+        await send(self._start((b"content-length", b"%d" % len(body))))
+        await send({"type": "http.response.body", "body": body})
+
+    async def _stream(self, send: Send, pieces: AsyncIterator[bytes]) -> None:
+        """The server holds `send` back while the caller is slow, and ignores it once it is gone."""
+        held, started = bytearray(), False
+        async for piece in pieces:
+            held += piece
+            if len(held) > WHOLE_BYTES:
+                if not started:
+                    await send(self._start())
+                await send({"type": "http.response.body", "body": bytes(held), "more_body": True})
+                held, started = bytearray(), True
+        if started:
+            await send({"type": "http.response.body", "body": bytes(held)})
+        else:
+            await self._send_whole(send, bytes(held))
 
 
 async def _in_turns(pieces: Iterator[bytes]) -> AsyncIterator[bytes]:

@@ -1,93 +1,141 @@
-"""FastAPI routes that call their endpoints directly.
+"""FastAPI's routes, with this service's limits on a body, and a direct way into the busiest.
 
-FastAPI still reads each endpoint's signature to write the OpenAPI spec. But its general solver of
-dependencies costs more than a whole decision, and it parses a body before any limit applies. So
-this route binds the four kinds of parameter that the endpoints use, and nothing else:
-`call`, `body`, and those in the path or the query.
+`router` makes ordinary routes, in which everything that FastAPI offers works. But its solver of
+dependencies costs more than a whole decision. So the routes of `direct_router` can also be called
+without it, and refuse at import to have anything that only it would act on.
 """
 
-import asyncio
 import inspect
-from functools import cached_property, partial
+from collections.abc import Callable, Coroutine
+from functools import cached_property
 from typing import Annotated, Any, get_type_hints
-from urllib.parse import parse_qsl
 
-from fastapi import APIRouter, Depends, Path
+from fastapi import APIRouter, Depends, Path, Request
 from fastapi.routing import APIRoute
 from fastapi.security import HTTPBearer
 from pydantic import TypeAdapter
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from hedgerow import json_limits
-from hedgerow.api import bodies, replies
+from hedgerow.api import bodies
 from hedgerow.api.middleware import Call
 from hedgerow.api.problems import Problem
-from hedgerow.errors import InvalidError
-from hedgerow.kinds import KINDS
 from hedgerow.sessions.fields import ID_PATTERN, validated
 
-LARGE_BODY = 64 << 10  # is parsed in a thread
+# Only for the spec. The middleware checks the key, for every route.
+_API_KEY = HTTPBearer(
+    scheme_name="api_key", description="Needed if the service has API keys.", auto_error=False
+)
 
-_API_KEY = HTTPBearer(scheme_name="api_key", description="Needed if the service has API keys.")
 
-Caller = Annotated[Call, Depends(_API_KEY)]
-Anyone = Annotated[Call, Depends(lambda: None)]
+async def _anyone(request: Request) -> Call:
+    call: Call = request.scope["hedgerow"]
+    return call
+
+
+async def _caller(request: Request, _key: Annotated[Any, Depends(_API_KEY)]) -> Call:
+    return await _anyone(request)
+
+
+Caller = Annotated[Call, Depends(_caller)]
+Anyone = Annotated[Call, Depends(_anyone)]
 SessionId = Annotated[str, Path(pattern=ID_PATTERN, examples=["ranker"])]
 DecisionId = Annotated[str, Path(pattern=ID_PATTERN, examples=["req-1"])]
 
 
-class DirectRoute(APIRoute):
-    def __init__(self, *arguments: Any, **options: Any) -> None:
-        super().__init__(*arguments, **options)
-        self.app = self._serve
+class _ParsedRequest(Request):
+    """A request whose body has been read within the limits, and validated."""
+
+    parsed: Any
+
+    async def body(self) -> bytes:
+        return b"{}"
+
+    async def json(self) -> Any:
+        return self.parsed
+
+
+class LimitedRoute(APIRoute):
+    """FastAPI would parse a body of any size on the event loop, so it is handed one ready-made."""
 
     @cached_property
-    def _validators(self) -> dict[str, TypeAdapter[Any]]:
+    def _body(self) -> bodies.Body | None:
+        if self.body_field is None:
+            return None
+        info = self.body_field.field_info
+        annotation: Any = Annotated[info.annotation, info]
+        return bodies.Body(annotation, info.is_required())
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def handle_within_limits(request: Request) -> Response:
+            if self._body is None:
+                return await handle(request)
+            ready = _ParsedRequest(request.scope, request.receive)
+            ready.parsed = await self._body.read(request.scope["hedgerow"], request.receive)
+            return await handle(ready)
+
+        return handle_within_limits
+
+
+class DirectRoute(LimitedRoute):
+    """An async POST that takes `call`, path parameters and `body`, and returns a `Response`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
         hints = get_type_hints(self.endpoint, include_extras=True)
-        names = inspect.signature(self.endpoint).parameters
-        return {name: TypeAdapter(hints[name]) for name in names if name != "call"}
+        if ignored := self._ignored(hints):
+            raise TypeError(
+                f"the direct route {self.path} would ignore {', '.join(ignored)}; "
+                "put it on a `router`, not a `direct_router`"
+            )
+        self._in_path = {name: TypeAdapter(hints[name]) for name in self.param_convertors}
 
-    async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
+    def _ignored(self, hints: dict[str, Any]) -> list[str]:
+        dependant, returns = self.dependant, hints.get("return")
+        bound = {one.name for one in dependant.path_params if one.alias == one.name}
+        bound |= {"call"} if hints.get("call") == Caller else set()
+        bound |= {"body"} if self.body_field and self.body_field.name == "body" else set()
+        checks = {
+            f"the parameter {name!r}": name not in bound
+            for name in inspect.signature(self.endpoint).parameters
+        } | {
+            "its dependencies": bool(self.dependencies),
+            "its methods other than POST": self.methods != {"POST"},
+            "its path's convertors": ":" in "".join(self.path.split("{")[1:]),
+            "its max_body_size": getattr(self, "max_body_size", None) is not None,
+            "that it is not async": not inspect.iscoroutinefunction(self.endpoint),
+            "that it is not declared to return a Response": not (
+                inspect.isclass(returns) and issubclass(returns, Response)
+            ),
+        }
+        return [what for what, is_ignored in checks.items() if is_ignored]
+
+    async def serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         call, given = scope["hedgerow"], scope["path_params"]
-        if scope["query_string"]:
-            given = dict(parse_qsl(scope["query_string"].decode("latin-1"), True)) | given
         arguments = {"call": call}
-        for name, validator in self._validators.items():
-            if name == "body":
-                arguments[name] = await self._body(call, receive, validator)
-            elif name in given:
-                arguments[name] = validated(validator.validate_python, given[name], root=name)
-        answer = await self.endpoint(**arguments)
-        if isinstance(answer, Response):
-            await answer(scope, receive, send)
-        else:
-            await replies.reply(send, self.status_code or 200, answer)
-
-    async def _body(self, call: Call, receive: Receive, validator: TypeAdapter[Any]) -> Any:
-        if self.path.endswith("/snapshot"):
-            pieces = await bodies.read_snapshot(call, receive)
-            head = await asyncio.to_thread(lambda: self._parse(call, pieces.take_head(), validator))
-            return head, pieces
-        text = await bodies.read(call, receive)
-        if len(text) > LARGE_BODY:
-            return await asyncio.to_thread(self._check_and_parse, call, text, validator)
-        return self._check_and_parse(call, text, validator)
-
-    def _check_and_parse(self, call: Call, text: bytes, validator: TypeAdapter[Any]) -> Any:
-        json_limits.check(text, call.sessions.limits, "max_body_bytes")
-        return self._parse(call, text, validator)
-
-    def _parse(self, call: Call, text: bytes | bytearray, validator: TypeAdapter[Any]) -> Any:
-        if not text and self.body_field and self.body_field.field_info.is_required():
-            raise InvalidError("body", "this request needs a JSON body")
-        context = [call.sessions.limits, 0]  # and the count of items so far
-        return validated(partial(validator.validate_json, context=context), text or b"{}", KINDS)
+        for name, validator in self._in_path.items():
+            arguments[name] = validated(validator.validate_python, given[name], root=name)
+        if self._body is not None:
+            arguments["body"] = await self._body.read(call, receive)
+        response = await self.endpoint(**arguments)
+        await response(scope, receive, send)
 
 
-def router(tag: str, prefix: str = "") -> APIRouter:
+def router(tag: str, prefix: str = "", route_class: type[APIRoute] = LimitedRoute) -> APIRouter:
     refusals: dict[int | str, dict[str, Any]] = {
         "4XX": {"model": Problem, "description": "Refused. Nothing has changed."},
         "5XX": {"model": Problem, "description": "On 503, repeat the request with the same id."},
     }
-    return APIRouter(prefix=prefix, tags=[tag], route_class=DirectRoute, responses=refusals)
+    return APIRouter(
+        prefix=prefix,
+        tags=[tag],
+        route_class=route_class,
+        responses=refusals,
+        strict_content_type=False,  # `bodies` refuses a wrong one, and `access` another site's page
+    )
+
+
+def direct_router(tag: str, prefix: str = "") -> APIRouter:
+    return router(tag, prefix, DirectRoute)

@@ -1,6 +1,7 @@
 """`hedgerow backup` and `hedgerow restore`."""
 
 import asyncio
+import logging
 from collections.abc import Awaitable, Callable
 from contextlib import nullcontext
 from pathlib import Path
@@ -64,16 +65,16 @@ def _run(
     limits: Limits,
     job: "Callable[[Sessions], Awaitable[Outcome]]",
 ) -> None:
-    from hedgerow.store.connections import health
     from hedgerow.store.sessions import Sessions
+
+    logging.basicConfig(format="Warning: %(message)s", level=logging.WARNING)
 
     async def on_store(url: str) -> "Outcome":
         sessions = Sessions(
             StoreConfig(url, timeout=TIMEOUT_SECONDS, key_prefix=key_prefix), limits
         )
         try:
-            for warning in await health.warnings(sessions.scripts):
-                click.echo(f"Warning: {warning}", err=True)
+            await sessions.monitor.refresh()
             return await job(sessions)
         finally:
             await sessions.close()

@@ -39,8 +39,10 @@ def _check_url(_context: click.Context, _option: click.Parameter, url: str) -> s
         from hedgerow.store.connections import topology
 
         try:
-            topology.connect(url)
-        except (ValueError, TypeError) as error:
+            topology.check(url)
+        except topology.OptionError as error:
+            raise click.BadParameter(str(error)) from None
+        except ValueError as error:
             # A parser's complaint may quote a piece of the password.
             cause = str(error) if "@" not in url else "check its form, and escape its password"
             raise click.BadParameter(cause) from None

@@ -69,6 +69,12 @@ def _is_loopback(host: str) -> bool:
     type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
     default="info",
 )
+@setting(
+    "keep_alive",
+    "Seconds that an idle connection stays open. Make it longer than your load balancer's.",
+    type=click.IntRange(1),
+    default=Config.keep_alive,
+)
 @limit_options
 def serve(
     host: str,
@@ -82,6 +88,7 @@ def serve(
     api_keys: dict[str, str],
     allow_no_keys: bool,
     log_level: str,
+    keep_alive: int,
     **limits: int,
 ) -> None:
     """Run the service."""
@@ -95,6 +102,6 @@ def serve(
     from hedgerow import server
 
     store = StoreConfig(redis_url, min_replicas, store_timeout, key_prefix)
-    config = Config(store, Limits(**limits), api_keys, not allow_no_keys, log_level)
+    config = Config(store, Limits(**limits), api_keys, not allow_no_keys, log_level, keep_alive)
     with plain_errors():
         server.serve(config, host, port, workers, data_dir)

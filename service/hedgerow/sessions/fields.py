@@ -58,11 +58,19 @@ def validated(
         return validate(data)
     except ValidationError as error:
         found = error.errors(include_url=False, include_input=False)
-        # Causes first: a format from the future, or a misspelt field, explains the other errors.
-        found.sort(key=lambda item: (item["loc"] != ("format",), item["type"] != "extra_forbidden"))
-        (field, detail), *others = (_describe(item, set(tags)) for item in found[:5])
-        detail += "".join(f"; {other}: {why}" for other, why in others)
-        raise InvalidError(field or root, detail) from None
+        raise refusal_of(found, tags, root) from None
+
+
+def refusal_of(
+    errors: Iterable[Mapping[str, Any]], tags: Iterable[str] = (), root: str = "body"
+) -> InvalidError:
+    # Causes first: a format from the future, or a misspelt field, explains the other errors.
+    found = sorted(
+        errors, key=lambda one: (one["loc"] != ("format",), one["type"] != "extra_forbidden")
+    )
+    (field, detail), *others = (_describe(item, set(tags)) for item in found[:5])
+    detail += "".join(f"; {other}: {why}" for other, why in others)
+    return InvalidError(field or root, detail)
 
 
 def _describe(item: Mapping[str, Any], tags: set[str]) -> tuple[str, str]:

@@ -77,6 +77,7 @@ class CachedSession:
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
     size: Size = field(default_factory=Size)
+    absence: str | None = None  # why there is no session, if that is known
 
     @classmethod
     def read(
@@ -115,12 +116,20 @@ class CachedSession:
             id_: record_codec.unpack_receipt(blob, names) for id_, blob in pairs(found.receipts)
         }
 
+    def notice_lost_receipts(self, found: Found, now: float) -> bool:
+        """Whether receipts that should still be there are not. Its next write stores that."""
+        index = self.index
+        if found.has_receipts or index.kept_until <= now:
+            return False
+        index.lost_until, index.kept_until = max(index.lost_until, index.kept_until), 0.0
+        return True
+
     def forget_records(self) -> None:
         self.open, self.receipts = OpenDecisions(), {}
 
     def require_session(self) -> AnySession:
         if self.session is None:
-            raise no_such_session()
+            raise no_such_session(self.absence) if self.absence else no_such_session()
         return self.session
 
     def record(self, decision_id: str) -> Open | Receipt | None:
@@ -137,8 +146,7 @@ class CachedSession:
         return own + 1_400 * len(self.open) + 48 * self.open.numbers
 
 
-def no_such_session() -> NotFoundError:
-    detail = "there is no such session; create it first"
+def no_such_session(detail: str = "there is no such session; create it first") -> NotFoundError:
     return NotFoundError(detail, field="session_id", code="session_not_found")
 
 

@@ -16,8 +16,9 @@ from cachetools import LRUCache
 from hedgerow.config import Limits
 from hedgerow.store.cached_session import LARGE, CachedSession
 from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.directory import Directory
 from hedgerow.store.formats.checksum import damaged
-from hedgerow.store.formats.keys import Address, Keys, SessionKeys
+from hedgerow.store.formats.keys import Address, Keys
 from hedgerow.store.messages import NO_VERSION, Found, Read, lua, pack, session_script
 from hedgerow.store.queues import Queue, Queues, Request
 from hedgerow.store.transaction import Transaction
@@ -47,32 +48,34 @@ class _View:
 class Reader(Queues):
     """A request is given the cached session. One with `ids` finds those records in it."""
 
-    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits) -> None:
+    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits, directory: Directory) -> None:
         super().__init__()
         self._scripts, self._keys, self._limits = scripts, keys, limits
+        self._directory = directory
         # Apart, so that listing many sessions does not push out those that took work.
         self._cheap: LRUCache[Address, _View] = LRUCache(CACHE_BYTES, _View.footprint)
         self._costly: LRUCache[Address, _View] = LRUCache(4 * CACHE_BYTES, _View.footprint)
 
     async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
-        keys = self._keys.session(*address)
         known = self._costly.pop(address, None) or self._cheap.pop(address, None)
         view = known or _View(CachedSession(NO_VERSION, None))
         if on_session := [request for request in batch if not request.ids]:
-            view = await self._catch_up(keys, view)
+            view = await self._catch_up(address, view)
             await _run(on_session, view.cached)
         if on_records := [request for request in batch if request.ids]:
-            view = await self._look_up(keys, view, [id_ for one in on_records for id_ in one.ids])
+            view = await self._look_up(
+                address, view, [id_ for one in on_records for id_ in one.ids]
+            )
             await _run(on_records, view.cached)
         view.cached.forget_records()
         with suppress(ValueError):  # too large to cache
             (self._costly if view.expired > FEW else self._cheap)[address] = view
 
-    async def _catch_up(self, keys: SessionKeys, view: _View) -> _View:
+    async def _catch_up(self, address: Address, view: _View) -> _View:
         """This ends even among writers, since each write expires a page for good."""
         now, pages = time.time(), 0
         while True:
-            view, found = await self._read(keys, view, {"now": now, "expired": view.expired})
+            view, found = await self._read(address, view, {"now": now, "expired": view.expired})
             if found.more_overdue and not found.open:
                 raise damaged("some of its open decisions are missing")
             if found.more_overdue and pages and not found.same:  # so leave it to that writer
@@ -85,19 +88,22 @@ class Reader(Queues):
                 return view
             pages += 1
 
-    async def _look_up(self, keys: SessionKeys, view: _View, ids: Sequence[str]) -> _View:
-        view, found = await self._read(keys, view, {"now": time.time(), "ids": ids})
+    async def _look_up(self, address: Address, view: _View, ids: Sequence[str]) -> _View:
+        view, found = await self._read(address, view, {"now": time.time(), "ids": ids})
         view.cached.take(found)
         return view
 
-    async def _read(self, keys: SessionKeys, view: _View, read: Read) -> tuple[_View, Found]:
+    async def _read(self, address: Address, view: _View, read: Read) -> tuple[_View, Found]:
         read["version"], read["digests"] = view.cached.version, [*view.cached.digests.values()]
         read["open_count"], read["timed_count"] = view.open_count, view.timed_count
-        found = Found._make(await self._scripts.run(_READ, keys, pack(read)))
+        found = Found._make(
+            await self._scripts.run(_READ, self._keys.session(*address), pack(read))
+        )
         if not found.same:
             counts = found.open_count, found.timed_count
             view = _View(CachedSession.read(found.state, *counts), *counts)
-        view.cached.require_session()
+        if view.cached.session is None:
+            raise await self._directory.explain_absence(*address)
         return view, found
 
 

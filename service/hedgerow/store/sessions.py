@@ -32,6 +32,7 @@ from hedgerow.store.connections.scripts import Script, Scripts
 from hedgerow.store.directory import Directory
 from hedgerow.store.formats.keys import Address, Keys, batch_receipt
 from hedgerow.store.listing import Listing, Place
+from hedgerow.store.monitor import Monitor
 from hedgerow.store.rates import Rates
 from hedgerow.store.reader import Reader
 from hedgerow.store.records import render_batch, render_with_report, state_of
@@ -53,10 +54,12 @@ class Sessions:
         self.scripts, self.keys, self.limits = Scripts(config), Keys(config.key_prefix), limits
         self.rates = Rates(self.scripts, self.keys, limits.max_request_rate)
         self.directory = Directory(self.scripts, self.keys)
-        self._reader = Reader(self.scripts, self.keys, limits)
-        self._writer = Writer(self.scripts, self.keys, limits)
+        self._reader = Reader(self.scripts, self.keys, limits, self.directory)
+        self._writer = Writer(self.scripts, self.keys, limits, self.directory)
+        self.monitor = Monitor(self.scripts, self.keys)
 
     async def close(self) -> None:
+        await self.monitor.close()
         await self._reader.close()
         await self._writer.close()
         await self.scripts.topology.close()
@@ -86,6 +89,7 @@ class Sessions:
 
     async def delete(self, address: Address) -> None:
         """Remove every key of a session. It reads none, so it works on a damaged one."""
+        await self.directory.dismiss(*address)
         existed = await self.scripts.run(_DELETE, self.keys.session(*address))
         await self.directory.drop(*address)
         if not existed:
@@ -209,7 +213,12 @@ class Sessions:
     async def export(self, address: Address) -> Iterator[bytes]:
         """Everything has been read by the time this returns, so the pieces cannot fail."""
         keys = self.keys.session(*address)
-        return writing.dump(*await consistent_read.read_session(self.scripts, keys, self.limits))
+        try:
+            return writing.dump(
+                *await consistent_read.read_session(self.scripts, keys, self.limits)
+            )
+        except NotFoundError:
+            raise await self.directory.explain_absence(*address) from None
 
     def unpack(self, session_id: str, head: Snapshot, pieces: Pieces) -> reading.Loaded:
         try:

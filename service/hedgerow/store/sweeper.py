@@ -8,23 +8,25 @@ only frees memory, and can take its time.
 import asyncio
 import os
 import time
-from collections import defaultdict
+from typing import Any
 
 from redis.asyncio import Redis
 
-from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.connections.scripts import Script
 from hedgerow.store.formats.keys import Keys, owner
-from hedgerow.store.messages import pack, session_script
 
-KEYS_AT_ONCE = 1000
-SESSIONS_AT_ONCE, ROUNDS_AT_ONCE = 16, 50
+KEYS_AT_ONCE = 2000
+SESSIONS_AT_ONCE = 64
+MOST_SECONDS = 0.25  # of a step, on sessions that have more than a page to remove
 GRACE_SECONDS = 2  # or a worker whose clock is behind would take them for lost
 
-_SWEEP = session_script("""
-for _, key in ipairs({receipts, ages}) do  -- as older formats left them
-  if redis.call('TTL', key) >= 0 then redis.call('PERSIST', key) end
+_SWEEP = Script("""
+local receipts, ages, order = unpack(KEYS)
+local PAGE = 1000
+for _, key in ipairs({receipts, ages}) do  -- older formats gave them a time to live
+  if redis.call('TTL', key) >= 0 then redis.pcall('PERSIST', key) end
 end
-local lapsed = redis.call('ZRANGEBYSCORE', ages, '-inf', call.now, 'LIMIT', 0, PAGE)
+local lapsed = redis.call('ZRANGEBYSCORE', ages, '-inf', ARGV[1], 'LIMIT', 0, PAGE)
 if #lapsed == 0 then return 0 end
 redis.call('HDEL', receipts, unpack(lapsed))
 redis.call('ZREM', order, unpack(lapsed))
@@ -34,22 +36,29 @@ return #lapsed == PAGE and 1 or 0
 
 
 class Sweeper:
-    def __init__(self, scripts: Scripts, keys: Keys) -> None:
-        self._scripts, self._keys = scripts, keys
-        self._cursors: defaultdict[Redis, int] = defaultdict(int)
+    def __init__(self, keys: Keys, timeout: float) -> None:
+        self._keys, self._timeout = keys, timeout
+        self._cursors: dict[Redis, int] = {}
 
     async def step(self, node: Redis) -> None:
         """Look at a primary's next keys, and start again after its last."""
-        async with asyncio.timeout(self._scripts.config.timeout):
-            self._cursors[node], found = await node.scan(
-                self._cursors[node], self._keys.all_ages, KEYS_AT_ONCE
-            )
-        for start in range(0, len(found), SESSIONS_AT_ONCE):
-            await asyncio.gather(*map(self._sweep, found[start : start + SESSIONS_AT_ONCE]))
+        async with asyncio.timeout(self._timeout):
+            cursor = self._cursors.get(node, 0)
+            self._cursors[node], found = await node.scan(cursor, self._keys.all_ages, KEYS_AT_ONCE)
+        unfinished, end = list(map(os.fsdecode, found)), time.monotonic() + MOST_SECONDS
+        while unfinished:
+            some, unfinished = unfinished[:SESSIONS_AT_ONCE], unfinished[SESSIONS_AT_ONCE:]
+            replies = await self._sweep(node, some)
+            if time.monotonic() < end:
+                unfinished += [key for key, more in zip(some, replies, strict=True) if more == 1]
 
-    async def _sweep(self, key: bytes | str) -> None:
-        keys = self._keys.session(*owner(os.fsdecode(key)))
-        message = pack({"now": time.time() - GRACE_SECONDS})
-        for _ in range(ROUNDS_AT_ONCE):
-            if await self._scripts.attempt(_SWEEP, keys, message) != 1:
-                return
+    async def _sweep(self, node: Any, found: list[str]) -> list[Any]:
+        """On a connection of its own, so that no request waits behind it."""
+        pipeline, before = node.pipeline(transaction=False), time.time() - GRACE_SECONDS
+        for k, key in enumerate(found):
+            keys = self._keys.session(*owner(key))
+            script = ("EVALSHA", _SWEEP.sha) if k else ("EVAL", _SWEEP.source)
+            pipeline.execute_command(*script, 3, keys.receipts, keys.ages, keys.order, before)
+        async with asyncio.timeout(self._timeout):
+            replies: list[Any] = await pipeline.execute(raise_on_error=False)
+        return replies

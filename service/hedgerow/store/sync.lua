@@ -55,7 +55,7 @@ end
 -- None of these changes the session. A full store checks only the first write, and refuses it.
 local function rehearse_writes()
   redis.call('ZADD', order, 'XX', 0, '')
-  if call.receipts or call.rosters or call.dropped or #lapsed > 0 then
+  if call.receipts or call.rosters or call.dropped or call.replace or #lapsed > 0 then
     redis.call('ZREM', ages, '')
     redis.call('HDEL', receipts, '')
   end

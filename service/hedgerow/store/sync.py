@@ -1,16 +1,11 @@
 """The Python side of `sync.lua`: a `Write` goes out, and a `Verdict` or a `Found` comes back."""
 
-import logging
-
-from hedgerow import metrics
 from hedgerow.ids import unique_id
 from hedgerow.store.cached_session import CachedSession, digest
 from hedgerow.store.formats import codec, record_codec
 from hedgerow.store.messages import Found, Write, lua, session_script
 from hedgerow.store.records import score
 from hedgerow.store.transaction import Transaction
-
-log = logging.getLogger(__name__)
 
 SCRIPT = session_script(lua("sync"))
 
@@ -82,13 +77,7 @@ def _add_state(write: Write, transaction: Transaction) -> None:
         cached.measure(session)
 
 
-def load(found: Found, now: float) -> CachedSession:
+def load(found: Found) -> CachedSession:
     cached = CachedSession.read(found.state, found.open_count, found.timed_count)
     cached.take(found)
-    index = cached.index
-    if index.kept_until > now and not found.has_receipts:
-        index.lost_until, index.kept_until = max(index.lost_until, index.kept_until), 0.0
-        metrics.LOSSES.labels("receipts").inc()
-        fields = {"session_id": cached.require_session().settings.id}
-        log.error("the store has lost a session's receipts", extra={"fields": fields})
     return cached

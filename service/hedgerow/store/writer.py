@@ -17,6 +17,7 @@ from hedgerow.ids import unique_id
 from hedgerow.store import sync
 from hedgerow.store.cached_session import LARGE, CachedSession, Size
 from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.directory import Directory
 from hedgerow.store.formats.keys import Address, Keys, SessionKeys
 from hedgerow.store.messages import NO_VERSION, Found, Verdict, Write, pack
 from hedgerow.store.queues import Queue, Queues, Request, busy
@@ -30,9 +31,10 @@ TURN_MS = 250  # the least that other workers wait for this one, once it is its 
 
 
 class Writer(Queues):
-    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits) -> None:
+    def __init__(self, scripts: Scripts, keys: Keys, limits: Limits, directory: Directory) -> None:
         super().__init__()
         self._scripts, self._keys, self._limits = scripts, keys, limits
+        self._directory = directory
         self._cache = LRUCache[Address, CachedSession](CACHE_BYTES, CachedSession.footprint)
         self._events: defaultdict[tuple[str, str], int] = defaultdict(int)
         self._terms: Write = {"worker": unique_id(), "turn_ms": TURN_MS}
@@ -53,10 +55,7 @@ class Writer(Queues):
         for _ in range(ATTEMPTS):
             if cached is None:
                 found = found or await self._read(keys, query, queue.contended)
-                if heavy:
-                    cached = await asyncio.to_thread(sync.load, found, query["now"])
-                else:
-                    cached = sync.load(found, query["now"])
+                cached = await self._load(address, found, query["now"], heavy)
             if heavy or cached.size.core > LARGE:
                 began = time.monotonic()
                 transaction, write = await asyncio.to_thread(self._apply, cached, batch, query)
@@ -86,6 +85,14 @@ class Writer(Queues):
                 return Found._make(reply)
             await asyncio.sleep(POLL_SECONDS)
         raise busy()
+
+    async def _load(self, address: Address, found: Found, now: float, heavy: bool) -> CachedSession:
+        cached = await asyncio.to_thread(sync.load, found) if heavy else sync.load(found)
+        if cached.session is None:
+            cached.absence = (await self._directory.explain_absence(*address)).detail
+        elif cached.notice_lost_receipts(found, now):
+            await self._directory.note_lost_receipts(*address)
+        return cached
 
     def _apply(
         self, cached: CachedSession, batch: list[Request], query: Write

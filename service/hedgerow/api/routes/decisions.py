@@ -1,11 +1,12 @@
 """Deciding and reporting: one at a time, in batches, and across sessions."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import Query
 
 from hedgerow.api import answers, examples, route
 from hedgerow.api.bulk import serve as serve_bulk
+from hedgerow.api.replies import Json
 from hedgerow.api.requests import Batch, Bulk, DecisionRequest
 from hedgerow.api.route import Caller, DecisionId, SessionId
 from hedgerow.kinds import Report
@@ -13,12 +14,13 @@ from hedgerow.sessions.fields import ID_PATTERN
 from hedgerow.store.records import DecisionState
 
 router = route.router("decisions", "/v1")
+direct = route.direct_router("decisions", "/v1")
 
 _NO_BODY = DecisionRequest()
 _CURSOR = rf"^$|^[0-9]{{1,16}}\.{ID_PATTERN[1:]}"
 
 
-@router.post(
+@direct.post(
     "/sessions/{session_id}/decisions",
     response_model=answers.Decision,
     openapi_extra=examples.spec(examples.DECISIONS),
@@ -27,12 +29,12 @@ async def decide(
     call: Caller,
     session_id: SessionId,
     body: DecisionRequest = _NO_BODY,
-) -> Any:
+) -> Json:
     """Its worst case stays reserved until it is reported, cancelled or expired."""
-    return await call.sessions.decide((call.tenant, session_id), body.decision_id, body)
+    return Json(await call.sessions.decide((call.tenant, session_id), body.decision_id, body))
 
 
-@router.post(
+@direct.post(
     "/sessions/{session_id}/decisions/{decision_id}/report",
     response_model=answers.Settlement,
     openapi_extra=examples.spec(examples.REPORTS),
@@ -42,9 +44,9 @@ async def report(
     session_id: SessionId,
     decision_id: DecisionId,
     body: Report,
-) -> Any:
+) -> Json:
     """It is learned exactly once, however often it is sent."""
-    return await call.sessions.report((call.tenant, session_id), decision_id, body)
+    return Json(await call.sessions.report((call.tenant, session_id), decision_id, body))
 
 
 @router.put(
@@ -54,9 +56,9 @@ async def report(
 )
 async def correct_report(
     call: Caller, session_id: SessionId, decision_id: DecisionId, body: Report
-) -> Any:
+) -> Json:
     """Replaces one of a portfolio's latest reports. Sending it again changes nothing."""
-    return await call.sessions.correct((call.tenant, session_id), decision_id, body)
+    return Json(await call.sessions.correct((call.tenant, session_id), decision_id, body))
 
 
 @router.get("/sessions/{session_id}/decisions", response_model=answers.DecisionPage)
@@ -66,15 +68,15 @@ async def list_decisions(
     state: Annotated[DecisionState | None, Query()] = None,
     cursor: Annotated[str, Query(pattern=_CURSOR)] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> Any:
+) -> Json:
     """Those that are open or still remembered, oldest first."""
-    return await call.sessions.decisions((call.tenant, session_id), state, cursor, limit)
+    return Json(await call.sessions.decisions((call.tenant, session_id), state, cursor, limit))
 
 
 @router.get("/sessions/{session_id}/decisions/{decision_id}", response_model=answers.DecisionRecord)
-async def get_decision(call: Caller, session_id: SessionId, decision_id: DecisionId) -> Any:
+async def get_decision(call: Caller, session_id: SessionId, decision_id: DecisionId) -> Json:
     """As it was made, with its state as of now and any report."""
-    return await call.sessions.decision((call.tenant, session_id), decision_id)
+    return Json(await call.sessions.decision((call.tenant, session_id), decision_id))
 
 
 @router.delete("/sessions/{session_id}/decisions/{decision_id}", status_code=204)
@@ -83,24 +85,24 @@ async def cancel(call: Caller, session_id: SessionId, decision_id: DecisionId) -
     await call.sessions.cancel((call.tenant, session_id), decision_id)
 
 
-@router.post(
+@direct.post(
     "/sessions/{session_id}/rounds",
     response_model=answers.BatchResult,
     openapi_extra=examples.spec(examples.BATCHES),
 )
-async def play_rounds(call: Caller, session_id: SessionId, body: Batch) -> Any:
+async def play_rounds(call: Caller, session_id: SessionId, body: Batch) -> Json:
     """Decides and reports each round in turn, all or nothing."""
     address = call.tenant, session_id
-    return await call.sessions.play(address, body.batch_id, body.rounds, body.warm_start)
+    return Json(await call.sessions.play(address, body.batch_id, body.rounds, body.warm_start))
 
 
-@router.post(
+@direct.post(
     "/bulk", response_model=answers.BulkResults, openapi_extra=examples.spec(examples.BULKS)
 )
-async def bulk(call: Caller, body: Bulk) -> Any:
+async def bulk(call: Caller, body: Bulk) -> Json:
     """Decides or reports in many sessions. Each item succeeds or fails on its own.
 
     Items for one session apply in order, and each counts toward the request rate.
     """
     call.sessions.rates.count(call.tenant, max(0, len(body.items) - 1))
-    return await serve_bulk(call, body.items)
+    return Json(await serve_bulk(call, body.items))

@@ -1,10 +1,11 @@
 """Creating, reading, changing and deleting sessions."""
 
-from typing import Annotated, Any, cast
+from typing import Annotated, cast
 
 from fastapi import Path, Query
 
 from hedgerow.api import answers, examples, route
+from hedgerow.api.replies import Json
 from hedgerow.api.requests import Changes, Rename
 from hedgerow.api.route import Caller, SessionId
 from hedgerow.kinds import AnySettings
@@ -24,9 +25,9 @@ ExpertName = Annotated[str, Path(pattern=NAME_PATTERN, max_length=128, examples=
     response_model=answers.Status,
     openapi_extra=examples.spec(examples.SETTINGS),
 )
-async def create_session(call: Caller, body: AnySettings) -> Any:
+async def create_session(call: Caller, body: AnySettings) -> Json:
     """Repeating it with the same `id` and settings gives the first answer."""
-    return await call.sessions.create(call.tenant, body)
+    return Json(await call.sessions.create(call.tenant, body), 201)
 
 
 @router.get("", response_model=answers.Page)
@@ -34,23 +35,23 @@ async def list_sessions(
     call: Caller,
     cursor: Annotated[str, Query(pattern=f"^$|{ID_PATTERN}")] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-) -> Any:
+) -> Json:
     """Your sessions, in order of id."""
-    return await call.sessions.page(call.tenant, cursor, limit)
+    return Json(await call.sessions.page(call.tenant, cursor, limit))
 
 
 @router.get("/{session_id}", response_model=answers.Status)
-async def get_status(call: Caller, session_id: SessionId) -> Any:
-    return await call.sessions.view((call.tenant, session_id), views.status)
+async def get_status(call: Caller, session_id: SessionId) -> Json:
+    return Json(await call.sessions.view((call.tenant, session_id), views.status))
 
 
 @router.patch(
     "/{session_id}", response_model=answers.Status, openapi_extra=examples.spec(examples.CHANGES)
 )
-async def change_session(call: Caller, session_id: SessionId, body: Changes) -> Any:
+async def change_session(call: Caller, session_id: SessionId, body: Changes) -> Json:
     """What was learned stays. A limit that is or could soon be passed gets 409."""
     fields = body.model_dump(exclude_unset=True)
-    return await call.sessions.change((call.tenant, session_id), fields)
+    return Json(await call.sessions.change((call.tenant, session_id), fields))
 
 
 @router.delete("/{session_id}", status_code=204)
@@ -60,49 +61,51 @@ async def delete_session(call: Caller, session_id: SessionId) -> None:
 
 
 @router.get("/{session_id}/weights", response_model=answers.Proposal)
-async def get_weights(call: Caller, session_id: SessionId) -> Any:
+async def get_weights(call: Caller, session_id: SessionId) -> Json:
     """What the next decision would be. It reserves nothing, so do not act on it."""
-    return await call.sessions.view((call.tenant, session_id), views.weights)
+    return Json(await call.sessions.view((call.tenant, session_id), views.weights))
 
 
 @router.get("/{session_id}/tree", response_model=answers.Tree)
-async def get_tree(call: Caller, session_id: SessionId) -> Any:
+async def get_tree(call: Caller, session_id: SessionId) -> Json:
     """Every node's state, children before parents."""
-    return await call.sessions.view((call.tenant, session_id), views.tree, heavy=True)
+    return Json(await call.sessions.view((call.tenant, session_id), views.tree, heavy=True))
 
 
 @router.get("/{session_id}/history", response_model=answers.History)
-async def get_history(call: Caller, session_id: SessionId) -> Any:
+async def get_history(call: Caller, session_id: SessionId) -> Json:
     """A series of bounded size, thinned so that its low points stay."""
-    return await call.sessions.view((call.tenant, session_id), views.history, heavy=True)
+    return Json(await call.sessions.view((call.tenant, session_id), views.history, heavy=True))
 
 
 @router.put("/{session_id}/experts/{name:path}", response_model=answers.Status)
-async def add_expert(call: Caller, session_id: SessionId, name: ExpertName) -> Any:
+async def add_expert(call: Caller, session_id: SessionId, name: ExpertName) -> Json:
     """The floor and the baseline stay as they are. Adding one that is there changes nothing."""
-    return await call.sessions.add_expert((call.tenant, session_id), name)
+    return Json(await call.sessions.add_expert((call.tenant, session_id), name))
 
 
 @router.delete("/{session_id}/experts/{name:path}", response_model=answers.Status)
-async def retire_expert(call: Caller, session_id: SessionId, name: ExpertName) -> Any:
+async def retire_expert(call: Caller, session_id: SessionId, name: ExpertName) -> Json:
     """Open decisions that name it still settle. Retiring one that is gone changes nothing."""
-    return await call.sessions.retire_expert((call.tenant, session_id), name)
+    return Json(await call.sessions.retire_expert((call.tenant, session_id), name))
 
 
 @router.patch("/{session_id}/experts/{name:path}", response_model=answers.Status)
-async def rename_expert(call: Caller, session_id: SessionId, name: ExpertName, body: Rename) -> Any:
+async def rename_expert(
+    call: Caller, session_id: SessionId, name: ExpertName, body: Rename
+) -> Json:
     """Its history and holdings stay. Renaming one that has been renamed changes nothing."""
-    return await call.sessions.rename_expert((call.tenant, session_id), name, body.name)
+    return Json(await call.sessions.rename_expert((call.tenant, session_id), name, body.name))
 
 
 @router.get("/{session_id}/snapshot", response_model=Snapshot)
-async def export_session(call: Caller, session_id: SessionId) -> Any:
+async def export_session(call: Caller, session_id: SessionId) -> Json:
     """The whole session with its open decisions and, if it sets `receipt_seconds`, its receipts."""
-    return await call.sessions.export((call.tenant, session_id))
+    return Json(await call.sessions.export((call.tenant, session_id)))
 
 
 @router.put("/{session_id}/snapshot", response_model=answers.Status)
-async def import_session(call: Caller, session_id: SessionId, body: Snapshot) -> Any:
+async def import_session(call: Caller, session_id: SessionId, body: Snapshot) -> Json:
     """Creates the session under this id, or replaces it."""
-    head, pieces = cast("tuple[Snapshot, Pieces]", body)  # as the route reads a snapshot
-    return await call.sessions.import_((call.tenant, session_id), head, pieces, replace=True)
+    address, pieces = (call.tenant, session_id), cast("Pieces", call.pieces)
+    return Json(await call.sessions.import_(address, body, pieces, replace=True))

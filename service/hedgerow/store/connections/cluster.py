@@ -41,7 +41,7 @@ class Cluster(Topology):
         """A new node holds keys before it owns a slot, and at first only their source knows it."""
         async with asyncio.timeout(self.timeout):
             await self._refresh()
-            self._check_coverage()
+            self.check_coverage()
             found = dict.fromkeys(self._owners)
             for view in await asyncio.gather(*map(self._live_primaries, found)):
                 found |= dict.fromkeys(view)
@@ -59,18 +59,19 @@ class Cluster(Topology):
 
     async def hash_tags(self) -> list[str]:
         await self._refresh()
-        self._check_coverage()
         return [
             _tag_in(*span) for span in dict(zip(self._owners, self._ranges, strict=True)).values()
         ]
 
-    def _check_coverage(self) -> None:
+    def check_coverage(self) -> None:
         served = sum(last - first + 1 for first, last in self._ranges)
         if served < REDIS_CLUSTER_HASH_SLOTS:
             raise ClusterDownError(f"{REDIS_CLUSTER_HASH_SLOTS - served:,} slots have no primary")
 
-    def doubt(self) -> None:
+    def doubt(self, cut_off: Redis | None = None) -> None:
+        """A node that is cut off keeps the map from before its failover, so it is asked last."""
         self._doubtful = True
+        self._nodes = dict(sorted(self._nodes.items(), key=lambda one: one[1] is cut_off))
 
     async def _refresh(self) -> None:
         """Everyone who needs the map meanwhile shares one search, and its failure."""

@@ -35,6 +35,10 @@ _DIAGNOSES = {
     ("NoPermissionError", "ACL failure", "executing the script can't"): (
         "has an ACL that forbids a command or key that Hedgerow needs; the service's log has more"
     ),
+    ("Unknown Redis command", "Unknown command called", "unknown command 'EVAL"): (
+        "lacks a command that Hedgerow needs; /v1/store and the service's log name it"
+    ),
+    ("part of the import was lost",): "evicted part of the import; set maxmemory-policy noeviction",
     ("Authentication", "without any password"): "refuses the user or password in --redis-url",
     ("ClusterDownError",): "is a Cluster that is down, or has slots with no primary",
     ("AskError", "TryAgainError"): "is moving this session's slot",
@@ -49,8 +53,23 @@ _DIAGNOSES = {
         "Sentinel announce IP addresses by default: have them announce host names, or add "
         "ssl_check_hostname=false to the query of --redis-url"
     ),
+    ("certificate has expired", "certificate is not yet valid"): (
+        "has a TLS certificate that is out of date; renew it, or set this machine's clock"
+    ),
+    (
+        "Missing Authority Key",
+        "Missing Subject Key",
+        "key usage extension",
+        "not marked critical",
+    ): (
+        "has a TLS certificate, or an authority, that strict X.509 checks refuse. Issue it with "
+        "key identifiers and key usage, or add ssl_exclude_verify_flags=VERIFY_X509_STRICT to "
+        "the query of --redis-url"
+    ),
+    ("WRONG_VERSION_NUMBER",): "does not speak TLS on that port; use redis://, or its TLS port",
+    ("CERTIFICATE_REQUIRED",): "wants a client certificate; set ssl_certfile and ssl_keyfile",
     ("CERTIFICATE_VERIFY_FAILED",): (
-        "has a TLS certificate that has expired or is not trusted; "
+        "has a TLS certificate that is not trusted; "
         "name its authority with ssl_ca_certs=/path/ca.pem in the query of --redis-url"
     ),
 }
@@ -68,12 +87,17 @@ def diagnose(error: Exception, config: StoreConfig) -> str:
         if any(mark in text for mark in marks):
             return f"the store {diagnosis}"
     if isinstance(error, TimeoutError):
-        return f"the store does not answer within {config.timeout:g} s (--store-timeout)"
+        tls = "; if its port has no TLS, use redis and not rediss://" * config.url.startswith(
+            "rediss"
+        )
+        return f"the store does not answer within {config.timeout:g} s (--store-timeout){tls}"
     if not isinstance(error, LinkError | OSError):
         return f"the store failed ({type(error).__name__}); the service's log has its answer"
     if reason := _recent_exit(config.exit_note):
         return f"the embedded store stopped: {reason}"
-    return f"the store does not answer ({type(error).__name__})"
+    hung_up = config.url.startswith(("redis:", "redis+")) and ("reset" in text or "closed" in text)
+    tls = "; if it always hangs up, it may want TLS: rediss://" * hung_up
+    return f"the store does not answer ({type(error).__name__}){tls}"
 
 
 def _recent_exit(note: Path | None) -> str:

@@ -1,13 +1,13 @@
-"""Whether the store takes writes, found by making one, and whether it will keep them."""
+"""Whether the store takes writes, found by making one."""
 
 import asyncio
-from contextlib import suppress
+from typing import cast
 from weakref import WeakKeyDictionary
 
-from redis.asyncio import Redis
-from redis.exceptions import AskError, RedisError, ResponseError, TryAgainError
+from redis.exceptions import AskError, RedisError, TryAgainError
 
 from hedgerow.errors import UnavailableError
+from hedgerow.store.connections.nodes import cancel_all
 from hedgerow.store.connections.scripts import Script, Scripts
 
 # It uses the commands that a decision and its report use, so that an ACL treats it alike, and it
@@ -20,13 +20,18 @@ redis.call('HGET', hash, 'none')
 redis.call('HMGET', hash, 'none')
 redis.call('HEXISTS', hash, 'probe')
 redis.call('HLEN', hash)
+redis.call('HKEYS', hash)
 redis.call('HDEL', hash, 'probe')
+redis.call('HGETALL', hash)
 redis.call('LINDEX', hash, 0)
 redis.call('ZADD', zset, 0, 'probe')
 redis.call('ZRANGEBYSCORE', zset, 0, 0)
+redis.call('ZCARD', zset)
+redis.call('ZSCORE', zset, 'probe')
 redis.call('ZREM', zset, 'probe')
 return redis.call('EXISTS', hash)
 """)
+_LOOK = Script("return redis.call('EXISTS', KEYS[1])")
 GATHER_SECONDS = 0.02  # before a probe, so that a flood of questions makes few writes
 EXIT_SECONDS = 0.1  # for the embedded store's supervisor to note why it stopped
 
@@ -46,6 +51,7 @@ async def _find_fault(scripts: Scripts) -> str | None:
     try:
         async with asyncio.timeout(scripts.config.timeout):
             tags = await scripts.topology.hash_tags()
+            scripts.topology.check_coverage()
             replies = await asyncio.gather(*(_probe(scripts, tag) for tag in tags))
     except (RedisError, OSError) as error:
         return scripts.failed(error)
@@ -59,39 +65,26 @@ async def _find_fault(scripts: Scripts) -> str | None:
 
 
 async def _probe(scripts: Scripts, tag: str) -> object:
+    return await scripts.attempt(_PROBE, _keys(scripts, tag))
+
+
+def _keys(scripts: Scripts, tag: str) -> list[str]:
     start = f"{scripts.config.key_prefix}:{{{tag}}}:probe"
-    return await scripts.attempt(_PROBE, [f"{start}:hash", f"{start}:zset"])
+    return [f"{start}:hash", f"{start}:zset"]
 
 
-async def warnings(scripts: Scripts) -> list[str]:
-    """The ways in which the store's settings could lose what it has acknowledged."""
+async def check_reachable(scripts: Scripts) -> None:
+    """Some primary runs a script that only reads, as it does on a full store."""
+    asking: list[asyncio.Task[object]] = []
     try:
         async with asyncio.timeout(scripts.config.timeout):
-            nodes = await scripts.topology.primaries()
-            found = await asyncio.gather(*map(_risks, nodes))
+            for tag in await scripts.topology.hash_tags():
+                asking.append(asyncio.create_task(scripts.attempt(_LOOK, _keys(scripts, tag))))
+            for asked in asyncio.as_completed(asking):
+                if not isinstance(failure := await asked, Exception):
+                    return
+            raise UnavailableError(scripts.failed(cast("Exception", failure)))
     except (RedisError, OSError) as error:
         raise UnavailableError(scripts.failed(error)) from None
-    return list(dict.fromkeys(risk for risks in found for risk in risks))
-
-
-async def _risks(node: Redis) -> list[str]:
-    try:
-        info = await node.info()
-    except ResponseError:
-        return [
-            "the store does not allow INFO, so check for yourself that it has "
-            "maxmemory-policy noeviction, appendonly yes and appendfsync always"
-        ]
-    found = []
-    if (policy := info.get("maxmemory_policy", "noeviction")) != "noeviction":
-        found.append(f"the store may evict keys ({policy}); set maxmemory-policy noeviction")
-    if not info.get("aof_enabled"):
-        found.append(
-            "the store keeps no log on disk, so a restart loses every write since its last "
-            "snapshot, if it takes any; set appendonly yes"
-        )
-        return found
-    with suppress(ResponseError):  # hosted stores often forbid CONFIG
-        if (await node.config_get("appendfsync")).get("appendfsync", "always") != "always":
-            found.append("a power cut can lose the last writes; set appendfsync always")
-    return found
+    finally:
+        await cancel_all(asking)

@@ -38,15 +38,22 @@ class Topology(ABC):
         """A hash tag on each primary that takes writes."""
         return ["0"]
 
+    def check_coverage(self) -> None:  # noqa: B027
+        """Fail if some keys have no primary."""
+
     def deposed(self, node: Redis) -> bool:
         """Whether writes that the node confirms may yet be thrown away by a failover."""
         return False
 
-    def doubt(self) -> None:  # noqa: B027
-        """Note that a primary may have moved."""
+    def doubt(self, cut_off: Redis | None = None) -> None:  # noqa: B027
+        """Note that a primary may have moved, and any node that says it has lost the others."""
+
+    def clients(self) -> list[Redis]:
+        """All that it has made so far."""
+        return list(self._nodes.values())
 
     async def close(self) -> None:
-        await close_all(self._nodes.values(), self.timeout)
+        await close_all(self.clients(), self.timeout)
 
 
 class OneServer(Topology):
@@ -63,8 +70,8 @@ class OneServer(Topology):
     async def hash_tags(self) -> list[str]:
         return ["0", "1", "3"]  # one in each third of the slots, in case this is a Cluster's node
 
-    async def close(self) -> None:
-        await close_all([self._client], self.timeout)
+    def clients(self) -> list[Redis]:
+        return [self._client]
 
 
 async def close_all(clients: Iterable[Redis], seconds: float) -> None:

@@ -8,7 +8,14 @@ from typing import Any
 
 import hiredis
 from redis.asyncio import Redis
-from redis.exceptions import MovedError, NoScriptError, ReadOnlyError, RedisError, ResponseError
+from redis.exceptions import (
+    ClusterDownError,
+    MovedError,
+    NoScriptError,
+    ReadOnlyError,
+    RedisError,
+    ResponseError,
+)
 
 from hedgerow import metrics
 from hedgerow.config import StoreConfig
@@ -138,6 +145,8 @@ class Scripts:
                 call = "EVAL", script.source
             elif isinstance(reply, MovedError):
                 self.topology.doubt()
+            elif isinstance(reply, ClusterDownError):
+                self.topology.doubt(cut_off=client or self.topology.known_primary(keys[0]))
             else:
                 break
         return reply

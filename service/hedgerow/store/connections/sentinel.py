@@ -3,6 +3,7 @@
 In a planned failover the old primary stays up, and for ten seconds confirms writes that will be
 thrown away. So every Sentinel is listened to. The one in charge announces a failover a moment
 before it promotes a replica, and from then calls wait until it names the new primary.
+redis-py's own Sentinel client goes on writing to the old one, and loses those writes.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ from typing import Any, NamedTuple
 from redis.asyncio import Redis
 from redis.exceptions import RedisError, ResponseError
 
-from hedgerow.store.connections.nodes import Address, Topology, cancel_all, close_all
+from hedgerow.store.connections.nodes import Address, Topology, cancel_all
 
 EVENTS = ("+try-failover", "+elected-leader", "+switch-master")
 CALM_SECONDS = 1.0  # between questions, in case an event was missed
@@ -60,7 +61,7 @@ class Sentinels(Topology):
     def deposed(self, node: Redis) -> bool:
         return node is not self._primary
 
-    def doubt(self) -> None:
+    def doubt(self, cut_off: Redis | None = None) -> None:
         """With no Sentinel in reach the last primary is kept, but only for as long as it works."""
         if not any(isinstance(view, _View) for view in self._views.values()):
             self._primary = None
@@ -117,6 +118,9 @@ class Sentinels(Topology):
         promoting = step in _PROMOTING or "force_failover" in state["flags"]
         return _View(state["config-epoch"], None if promoting else primary, step is not None)
 
+    def clients(self) -> list[Redis]:
+        return [*self._sentinels, *super().clients()]
+
     async def close(self) -> None:
         await cancel_all(self._watchers)
-        await close_all([*self._sentinels, *self._nodes.values()], self.timeout)
+        await super().close()

@@ -7,18 +7,29 @@
 `rediss+...` turns on TLS, and redis-py's query options, such as `ssl_ca_certs`, apply to all.
 """
 
+import re
+import ssl
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from redis.asyncio import Redis
+from redis.asyncio import ConnectionPool, Redis
 from redis.asyncio.connection import parse_url
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
 
 from hedgerow.config import StoreConfig
 from hedgerow.store.connections.cluster import Cluster
 from hedgerow.store.connections.nodes import OneServer, Topology
 from hedgerow.store.connections.sentinel import Sentinels
+
+_FILES = ("ssl_ca_certs", "ssl_ca_path", "ssl_certfile", "ssl_keyfile")
+_FORM_OF_REPLIES = ("protocol", "decode_responses", "legacy_responses")  # not the URL's to choose
+
+
+class OptionError(ValueError):
+    """An option in the URL's query cannot work. The message holds no password."""
 
 
 def _options() -> dict[str, Any]:
@@ -31,12 +42,45 @@ def _options() -> dict[str, Any]:
     }
 
 
+def _given(url: str) -> dict[str, Any]:
+    given: dict[str, Any] = dict(parse_url(url))
+    for name in _FILES:
+        if name in given and not Path(given[name]).exists():
+            raise OptionError(f"{name} is {given[name]}, which does not exist")
+    return {name: value for name, value in given.items() if name not in _FORM_OF_REPLIES}
+
+
+def check(url: str) -> None:
+    """Raise ValueError for a URL that no store could make work, without connecting."""
+    try:
+        for client in connect(url).clients():
+            connection: Any = client.connection_pool.make_connection()
+            if tls := getattr(connection, "ssl_context", None):
+                tls.get()
+    except TypeError as error:
+        option = re.search(r"keyword argument '(\w+)'", str(error))
+        if option is None:
+            raise ValueError(str(error)) from None
+        if option[1].startswith("ssl") and not url.startswith("rediss"):
+            fix = "for TLS, start the URL with rediss and not redis"
+        else:
+            fix = "take it out of the query"
+        raise OptionError(f"{option[1]} is no option of this kind of URL; {fix}") from None
+    except (ssl.SSLError, OSError) as error:
+        fix = f"check that {', '.join(_FILES)} name PEM files that this user can read"
+        raise OptionError(f"its TLS files cannot be loaded ({error.strerror}); {fix}") from None
+    except RedisError as error:
+        if "Certificate Requirements" not in str(error):
+            raise ValueError(str(error)) from None
+        raise OptionError("ssl_cert_reqs must be required, optional or none") from None
+
+
 def connect(url: str, timeout: float = StoreConfig.timeout) -> Topology:
     """Make the clients for a URL, without connecting yet. Raises ValueError if it is malformed."""
     parts = urlsplit(url)
     scheme, _, shape = parts.scheme.partition("+")
     if not shape:
-        return OneServer(Redis.from_url(url, **_options()), timeout)
+        return OneServer(Redis.from_pool(ConnectionPool(**_options() | _given(url))), timeout)
     if scheme not in ("redis", "rediss") or shape not in ("sentinel", "cluster"):
         raise ValueError(
             "the scheme must be redis, rediss or unix, or end in +sentinel or +cluster"
@@ -45,7 +89,7 @@ def connect(url: str, timeout: float = StoreConfig.timeout) -> Topology:
     servers = [urlsplit(f"//{host}") for host in hosts.split(",")]
     usual_port = 6379 if shape == "cluster" else 26379
     addresses = [(server.hostname or "localhost", server.port or usual_port) for server in servers]
-    given: dict[str, Any] = dict(parse_url(f"redis://{login}{at}?{parts.query}"))
+    given = _given(f"redis://{login}{at}?{parts.query}")
     sentinel_login = {
         name: given.pop(f"sentinel_{name}", None) for name in ("username", "password")
     }

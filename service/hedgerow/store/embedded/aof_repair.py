@@ -1,7 +1,8 @@
-"""Mending the end of the embedded store's log, after a power cut.
+"""Repairing the end of the embedded store's log (its AOF), after a power cut.
 
-A write is acknowledged only once it is on disk, so an unfinished last write was never promised to
-anyone, and can go. Damage with whole commands after it is another matter, and is left to a person.
+A write is acknowledged only once it is on disk, so an unfinished last write was promised to nobody,
+and can go. But a disk that loses blocks it has confirmed leaves an end that looks the same, so the
+warning claims no more than it can know. Damage with whole commands after it is left to a person.
 """
 
 import os
@@ -40,7 +41,11 @@ def fix(folder: Path, binary: str) -> str | None:
         _save(copy, rest)
         file.truncate(sound)
         os.fsync(file.fileno())
-    return f"cut an unfinished write of {len(rest):,} bytes from the store's log; it is in {copy}"
+    return (
+        f"cut {len(rest):,} unreadable bytes from the end of the store's log; they are in {copy}. "
+        "After a power cut that is an unfinished write. If the disk was damaged, acknowledged "
+        "writes may be lost with it, so compare the latest rounds with your own records"
+    )
 
 
 def _last_log(folder: Path) -> Path | None:

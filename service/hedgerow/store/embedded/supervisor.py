@@ -10,12 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
-from hedgerow.processes import stop_with_parent
+from hedgerow.processes import remake_folder, stop_with_parent
 from hedgerow.store.embedded import aof_repair
 
 log = logging.getLogger(__name__)
 
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 3.0  # seconds before starting it again
+WATCH_SECONDS = 1.0
 NOTE_BYTES = 200
 
 
@@ -30,10 +31,17 @@ class Supervisor:
         self._stopping, self._guard = threading.Event(), threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
         self._ever_ready, self._failure = False, ""
-        self.exit_note.write_text(" " * NOTE_BYTES)  # so that it needs no space when there is none
+        self._make_note()
         # The store is told to stop when the thread that started it ends, so one thread starts all.
         self._thread = threading.Thread(target=self._supervise, daemon=True)
         self._thread.start()
+
+    def _make_note(self) -> None:
+        if not self.exit_note.exists():
+            remake_folder(self.exit_note.parent)
+            self.exit_note.write_text(
+                " " * NOTE_BYTES
+            )  # so that it needs no space when none is left
 
     def _supervise(self) -> None:
         pause = FIRST_PAUSE
@@ -46,9 +54,9 @@ class Supervisor:
                 self._note(reason)
                 # It could not load its log, so no process is writing to it.
                 if "reading the append only file" in output and (
-                    mended := aof_repair.fix(self._folder, self._command[0])
+                    repair := aof_repair.fix(self._folder, self._command[0])
                 ):
-                    log.warning(mended)
+                    log.warning(repair)
                     continue
                 self._failure = f"{reason}. Its last words, in {self._folder}:\n{output}"
             except (aof_repair.DamagedLogError, OSError) as error:
@@ -66,6 +74,7 @@ class Supervisor:
         with self._guard:
             if self._stopping.is_set():
                 return 0, ""
+            self._make_note()
             process = self._process = subprocess.Popen(
                 self._command,
                 cwd=self._folder,
@@ -81,9 +90,20 @@ class Supervisor:
         # Its own thread, because a child that is rewriting the log can hold the pipe open.
         copier = threading.Thread(target=self._copy, args=[process.stdout, last], daemon=True)
         copier.start()
+        threading.Thread(target=self._watch_socket, args=[process], daemon=True).start()
         code = process.wait()
         copier.join(0.5)
         return code, b"".join(last.copy()).decode(errors="replace").strip()
+
+    def _watch_socket(self, process: "subprocess.Popen[bytes]") -> None:
+        """Only a restart brings back a socket that a clean-up of temporary folders has removed."""
+        while not self.socket.exists() and process.returncode is None:
+            time.sleep(0.01)
+        while not self._stopping.wait(WATCH_SECONDS) and process.returncode is None:
+            if not self.socket.exists():
+                log.warning("the embedded store's socket has been removed, so it is restarted")
+                process.terminate()
+                return
 
     def _copy(self, output: IO[bytes], last: deque[bytes]) -> None:
         with output:

@@ -15,6 +15,8 @@ reaches the keys of another tenant or prefix.
     P:{T:S}:open:X    hash    an import's `open`, as it uploads,    ten minutes at most
                               and likewise its other records
     P:{T}:sessions    zset    session ids, in order                 until deleted
+    P:{T}:pending     zset    those being created or deleted        until that is done
+    P:{T}:lost        zset    what the store has lost, by when      the latest thousand
     P:{T}:rate:N      string  requests in the second N              two seconds
     P:{N}:probe:*             what /readyz writes                   within one script
 
@@ -52,8 +54,8 @@ class Keys:
         keys = self.session(tenant, session_id)
         return [f"{key}:{upload}" for key in keys if key not in (keys.state, keys.turns)]
 
-    def directory(self, tenant: str) -> str:
-        return f"{self.prefix}:{{{tenant}}}:sessions"
+    def directory(self, tenant: str) -> list[str]:
+        return [f"{self.prefix}:{{{tenant}}}:{part}" for part in ("sessions", "pending", "lost")]
 
     def rate(self, tenant: str, second: int) -> str:
         return f"{self.prefix}:{{{tenant}}}:rate:{second}"

@@ -6,6 +6,7 @@ of a gzip file shows whether a backup is whole.
 
 import asyncio
 import gzip
+import logging
 import time
 import zlib
 from collections.abc import Iterator
@@ -35,6 +36,8 @@ from hedgerow.store.formats.keys import Address
 from hedgerow.store.sessions import Sessions
 from hedgerow.store.snapshots import Snapshot
 from hedgerow.store.snapshots.pieces import CHUNK, Pieces
+
+log = logging.getLogger(__name__)
 
 HEADER = b'{"hedgerow_backup":1}\n'
 PATIENCE_SECONDS = 10.0  # in all, for sessions that are out of reach, as while their slot moves
@@ -125,6 +128,8 @@ async def back_up(sessions: Sessions, path: Path) -> Outcome:
             backup = _Backup(sessions, lines)
             await backup.make()
         outcome = backup.outcome
+        if not outcome.done and not backup.lacking and draft != path:
+            _check_nothing_is_lost(path, sessions.keys.prefix)
         for (tenant, session_id), reason in sorted(backup.lacking.items()):
             what = session_id or "(the list of its sessions, so there may be others)"
             outcome.skipped.append(f"{tenant}/{what}: {reason}")
@@ -132,6 +137,24 @@ async def back_up(sessions: Sessions, path: Path) -> Outcome:
             outcome.instead = draft.replace(draft.parents[1] / f"{draft.name}.partial")
             raise _IncompleteError
     return outcome
+
+
+def _check_nothing_is_lost(path: Path, prefix: str) -> None:
+    """For a backup with no sessions, which is more often a wrong flag than the truth."""
+    nothing = f"there are no sound sessions under the key prefix {prefix!r} in this store"
+    flags = "--key-prefix, --redis-url and --data-dir"
+    if path.exists() and path.stat().st_size and not _is_empty(path):
+        raise ConflictError(
+            f"{nothing}, so {path} is left as it was. Give the service's own {flags}; "
+            "or, if the sessions are meant to be gone, remove that file first"
+        )
+    log.warning("%s; check %s", nothing, flags)
+
+
+def _is_empty(path: Path) -> bool:
+    with suppress(OSError, EOFError, zlib.error), gzip.open(path) as lines:
+        return lines.read(len(HEADER) + 1) == HEADER
+    return False
 
 
 class _IncompleteError(Exception):
