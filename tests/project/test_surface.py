@@ -42,7 +42,8 @@ def test_commands_and_their_variables():
     assert " ".join(option.name for option in options) == (
         "host port workers redis_url data_dir key_prefix min_replicas store_timeout "
         "api_keys allow_no_keys "
-        "log_level keep_alive max_body_bytes max_snapshot_bytes max_nesting max_experts max_tree_nodes "
+        "log_level keep_alive "
+        "max_body_bytes max_snapshot_bytes max_nesting max_experts max_tree_nodes "
         "max_batch_rounds max_batch_cells max_bulk_items max_bulk_cells max_open_decisions "
         "max_sessions "
         "max_request_rate receipt_seconds max_receipt_seconds"

@@ -43,7 +43,7 @@ def warnings(service):
 
 
 def counted(service, name):
-    return {[*one.labels.values()][0]: one.value for one in samples(service.http, name)}
+    return {"".join(one.labels.values()): one.value for one in samples(service.http, name)}
 
 
 def key(session, part):

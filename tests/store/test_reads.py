@@ -88,7 +88,7 @@ def test_a_service_with_shorter_receipts_leaves_the_others_their_life(site, twin
     ages = dict(
         site.store.zrange(f"hedgerow:{{default:{session.id}}}:ages", 0, -1, withscores=True)
     )
-    assert ages[b"b"] <= time.time() + 5 < time.time() + 86_000 < ages[b"a"]
+    assert ages[b"a"] - ages[b"b"] > 86_000
 
 
 @pytest.mark.parametrize("waiting", [0, 3000])

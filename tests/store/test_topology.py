@@ -152,7 +152,11 @@ def test_a_write_that_a_deposed_primary_confirms_is_not_acknowledged(tmp_path):
             held = asyncio.create_task(scripts.attempt(COUNT, ["n"]))
             await asyncio.sleep(0.05)
             wait_until(lambda: watcher.client.sentinel_failover("main"), "the order", 20)
-            while (await scripts.topology.primary("n")).get_connection_kwargs()["port"] != new.port:
+            while True:
+                if (await scripts.topology.primary("n")).get_connection_kwargs()[
+                    "port"
+                ] == new.port:
+                    break
                 await asyncio.sleep(0.02)
             old.client.client_unpause()
             return await held
