@@ -62,8 +62,22 @@ def test_the_list_is_oldest_first_however_they_were_settled(http):
     expected |= dict.fromkeys(settled, "reported") | dict.fromkeys(settled[:9], "cancelled")
     expected |= {"stored": "expired", "overdue": "expired"}
     assert states(session, limit=1000) == states(session, limit=117) == list(expected.items())
+    assert states(session, order="newest", limit=117) == list(expected.items())[::-1]
     for state in ("open", "reported", "cancelled", "expired"):
         assert states(session, state=state) == [one for one in expected.items() if one[1] == state]
+
+
+def test_sessions_are_found_by_the_start_of_their_ids(http):
+    for id_ in ("eu", "eu-1", "eu-2", "eu~", "ev"):
+        Remote.create(http, id=f"by-prefix-{id_}")
+
+    def found(prefix, **query):
+        page = ok(http.get("/v1/sessions", params={"prefix": f"by-prefix-{prefix}", **query}))
+        return [one["id"].removeprefix("by-prefix-") for one in page["sessions"]]
+
+    assert found("eu") == found("eu", cursor="a") == ["eu", "eu-1", "eu-2", "eu~"]
+    assert found("eu", cursor="by-prefix-eu", limit=2) == ["eu-1", "eu-2"]
+    assert found("é *") == found("eu", cursor="z") == []
 
 
 def test_a_bad_question_about_decisions_is_refused(http, ranker):

@@ -188,6 +188,11 @@ class Session(ABC, Generic[S]):
     def floor(self) -> float:
         return -self.state.max_loss
 
+    @property
+    def floor_now(self) -> float:
+        """The least that the advantage can be from now on."""
+        return self.floor
+
     def progress(self) -> dict[str, Any]:
         ledger = read(self.model.ledger)
         return {

@@ -22,6 +22,7 @@ class Summary(Progress):
     rule: str = Field(description="How it learns: `cushion` or `paper`.")
     max_loss: float = Field(description="How far behind the baseline it may ever fall.")
     floor: float = Field(description="The advantage never falls below this.")
+    floor_now: float = Field(description="The same, raised by a portfolio's `max_drawdown`.")
     paused: bool = Field(description="Whether its decisions are the baseline's for now.")
     last_activity: float | None = Field(
         description="When its advantage was last recorded, in seconds since the epoch, if known."

@@ -25,6 +25,7 @@ def summary(session: AnySession) -> dict[str, Any]:
         "rule": settings.rule,
         "max_loss": max_loss,
         "floor": session.floor,
+        "floor_now": session.floor_now,
         "paused": settings.paused,
         "last_activity": session.state.history.latest or None,
         **session.progress(),

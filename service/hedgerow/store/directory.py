@@ -51,7 +51,7 @@ _STANDING = _script("""
 local is_due = redis.call('ZSCORE', listed, id) and not redis.call('ZSCORE', pending, id)
 return {is_due and 1 or 0, redis.call('ZSCORE', lost, id) and 1 or 0}
 """)
-_PAGE = _script("return redis.call('ZRANGEBYLEX', listed, id, '+', 'LIMIT', 0, ARGV[2])")
+_PAGE = _script("return redis.call('ZRANGEBYLEX', listed, id, ARGV[3], 'LIMIT', 0, ARGV[2])")
 _LOSSES = _script("return redis.call('ZRANGEBYSCORE', lost, ARGV[1], '+inf')")
 _EXISTS = Script("return redis.call('EXISTS', KEYS[1])")
 
@@ -82,9 +82,10 @@ class Directory:
         if await self._exists(tenant, session_id):
             await self.confirm(tenant, session_id)
 
-    async def page(self, tenant: str, after: str | None, limit: int) -> list[str]:
-        start = f"({after}" if after else "-"
-        ids = await self._scripts.run(_PAGE, self._keys.directory(tenant), start, limit)
+    async def page(self, tenant: str, after: str | None, limit: int, prefix: str = "") -> list[str]:
+        start = f"({after}" if after and after >= prefix else f"[{prefix}"
+        end = f"({prefix}\x7f"  # which follows every letter of an id
+        ids = await self._scripts.run(_PAGE, self._keys.directory(tenant), start, limit, end)
         return [session_id.decode() for session_id in ids]
 
     async def _exists(self, tenant: str, session_id: str) -> bool:

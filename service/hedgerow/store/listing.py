@@ -1,11 +1,11 @@
-"""Finding a session's decisions in the order in which they were made.
+"""Finding a session's decisions in the order in which they were made, or its reverse.
 
 The key `order` has every record, by state and then by number. Records that an older release stored
 are not in it, so a session that has any is scanned instead.
 """
 
-import heapq
 from collections.abc import AsyncIterator
+from operator import gt, lt
 from typing import NamedTuple
 
 from hedgerow.store import consistent_read
@@ -27,8 +27,9 @@ return {
 }
 """)
 _PAGE = session_script("""
-local found = redis.call(
-  'ZRANGEBYSCORE', order, call.first, call.last, 'WITHSCORES', 'LIMIT', 0, call.most)
+local span = {order, call.first, call.last, 'WITHSCORES', 'LIMIT', 0, call.most}
+local found = call.newest and redis.call('ZREVRANGEBYSCORE', unpack(span))
+  or redis.call('ZRANGEBYSCORE', unpack(span))
 local rows = {}
 for k = 1, #found, 2 do
   rows[#rows + 1] = {found[k], found[k + 1], redis.call('ZSCORE', due, found[k])}
@@ -46,55 +47,61 @@ class Place(NamedTuple):
     @classmethod
     def parse(cls, cursor: str) -> "Place":
         number, _, id_ = cursor.partition(".")
-        return cls(int(number or 0), id_)
+        return cls(min(int(number), BAND - 1), id_)
 
     def __str__(self) -> str:
         return f"{self.number}.{self.id}"
 
 
 class Listing:
-    def __init__(self, scripts: Scripts, keys: SessionKeys, state: str | None, now: float) -> None:
+    def __init__(
+        self, scripts: Scripts, keys: SessionKeys, state: str | None, newest: bool, now: float
+    ) -> None:
         self._scripts, self._keys, self._state, self._now = scripts, keys, state, now
-        # An overdue decision has expired, though it is stored as open until the next write.
-        self._bands = [one for one in BANDS if state in (None, one)] + ["open"] * (
-            state == "expired"
-        )
+        self._newest, self._precedes = newest, gt if newest else lt
 
-    async def after(self, place: Place) -> AsyncIterator[list[Place]]:
-        """The decisions that follow `place`, some at a time. A few may have lapsed or moved on."""
+    async def after(self, cursor: str) -> AsyncIterator[list[Place]]:
+        """The decisions that follow, some at a time. A few may have lapsed or moved on."""
+        first, last = Place(0, ""), Place(BAND - 1, "~")
+        if self._newest:
+            first, last = last, first
+        place, precedes = Place.parse(cursor) if cursor else first, self._precedes
+        bands, scanned = await self._sources()
+        while precedes(place, last):
+            pages = [await self._page(band, place, last) for band in bands]
+            # No further than every band has been read.
+            end = sorted([last, *(end for _, end in pages)], reverse=self._newest)[0]
+            found = {*scanned, *(one for page, _ in pages for one in page)}
+            inside = (one for one in found if precedes(place, one) and not precedes(end, one))
+            yield sorted(inside, reverse=self._newest)
+            place = end if precedes(place, end) else last
+
+    async def _sources(self) -> tuple[set[str], list[Place]]:
+        """The bands to read, and what had to be found by scanning in place of the others."""
+        # An overdue decision has expired, though it is stored as open until the next write.
+        bands = {self._state, "open"} if self._state == "expired" else {self._state}
+        wanted, scanned = {one for one in BANDS if bands & {None, one}}, list[Place]()
         counts = await self._scripts.run(_COUNT, self._keys, pack({"band": str(BAND)}))
         open_unlisted, settled_unlisted, settled = counts
-        scanned: list[Place] = []
-        bands = self._bands
-        if open_unlisted > 0 and "open" in bands:
+        if open_unlisted > 0 and "open" in wanted:
             scanned += await self._scan_open()
-            bands = [band for band in bands if band != "open"]
-        if settled_unlisted > 0 and settled <= MOST_SCANNED and self._state != "open":
+            wanted.remove("open")
+        if settled_unlisted > 0 and settled <= MOST_SCANNED and wanted - {"open"}:
             scanned += await self._scan_settled()
-            bands = [band for band in bands if band == "open"]
-        scanned.sort()
-        while True:
-            pages = [await self._page(band, place) for band in bands]
-            # No further than every band has been read.
-            end = min((last for _, last in pages if last), default=None)
-            merged = heapq.merge(scanned, *(found for found, _ in pages))
-            yield [one for one in dict.fromkeys(merged) if place < one <= (end or one)]
-            if end is None or end <= place:
-                return
-            place = end
+            wanted &= {"open"}
+        return wanted, scanned
 
-    async def _page(self, band: str, after: Place) -> tuple[list[Place], Place | None]:
-        """The next in one band, and the last that was read if more may follow."""
-        start = BANDS[band]
-        span = {"first": str(start + after.number), "last": str(start + BAND - 1), "most": PAGE}
-        found, place = [], None
-        for id_, score, deadline in (
-            rows := await self._scripts.run(_PAGE, self._keys, pack(span))
-        ):
+    async def _page(self, band: str, first: Place, last: Place) -> tuple[list[Place], Place]:
+        """The next in one band, and how far it has been read."""
+        start, found, place = BANDS[band], [], last
+        span = {"first": str(start + first.number), "last": str(start + last.number)}
+        message = pack(span | {"most": PAGE, "newest": self._newest})
+        rows = await self._scripts.run(_PAGE, self._keys, message)
+        for id_, score, deadline in rows:
             place = Place(int(float(score)) - start, id_.decode())
             if band != "open" or self._wants_open(deadline and float(deadline)):
                 found.append(place)
-        return found, place if len(rows) == PAGE else None
+        return found, place if len(rows) == PAGE else last
 
     def _wants_open(self, deadline: float | None) -> bool:
         return self._state in (None, "expired" if is_overdue(deadline, self._now) else "open")

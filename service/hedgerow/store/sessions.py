@@ -107,8 +107,8 @@ class Sessions:
         measured = dict(zip(others, await sizes.measure(self.scripts, state_keys), strict=True))
         return {id_: size or measured[id_] for id_, size in known.items()}
 
-    async def page(self, tenant: str, after: str | None, limit: int) -> dict[str, Any]:
-        listed = await self.directory.page(tenant, after, limit + 1)
+    async def page(self, tenant: str, after: str | None, limit: int, prefix: str) -> dict[str, Any]:
+        listed = await self.directory.page(tenant, after, limit + 1, prefix)
         ids, found = listed[:limit], []
         weights = await self.measure(tenant, ids)
         for weight in weights.values():
@@ -173,9 +173,9 @@ class Sessions:
         return self._reader.submit(address, look_up, (decision_id,))
 
     async def decisions(
-        self, address: Address, state: str | None, cursor: str, limit: int
+        self, address: Address, state: str | None, newest: bool, cursor: str, limit: int
     ) -> bytes:
-        """A page of decisions, oldest first. Large ones make it shorter than `limit`."""
+        """A page of decisions. Large ones make it shorter than `limit`."""
         now = time.time()
 
         def look_up(places: list[Place], cached: CachedSession) -> list[tuple[Place, bytes]]:
@@ -187,8 +187,8 @@ class Sessions:
 
         await self.view(address, lambda _: None)  # which refuses a session that cannot be read
         texts, size, last = list[bytes](), 0, None
-        listing = Listing(self.scripts, self.keys.session(*address), state, now)
-        async for places in listing.after(Place.parse(cursor)):
+        listing = Listing(self.scripts, self.keys.session(*address), state, newest, now)
+        async for places in listing.after(cursor):
             for start in range(0, len(places), DECISIONS_AT_ONCE):
                 some = places[start : start + DECISIONS_AT_ONCE]
                 ids = [place.id for place in some]

@@ -1,6 +1,6 @@
 """Deciding and reporting: one at a time, in batches, and across sessions."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import Query
 
@@ -66,11 +66,13 @@ async def list_decisions(
     call: Caller,
     session_id: SessionId,
     state: Annotated[DecisionState | None, Query()] = None,
+    order: Annotated[Literal["oldest", "newest"], Query()] = "oldest",
     cursor: Annotated[str, Query(pattern=_CURSOR)] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
 ) -> Json:
-    """Those that are open or still remembered, oldest first."""
-    return Json(await call.sessions.decisions((call.tenant, session_id), state, cursor, limit))
+    """Those that are open or still remembered, in the order in which they were made."""
+    address, newest = (call.tenant, session_id), order == "newest"
+    return Json(await call.sessions.decisions(address, state, newest, cursor, limit))
 
 
 @router.get("/sessions/{session_id}/decisions/{decision_id}", response_model=answers.DecisionRecord)

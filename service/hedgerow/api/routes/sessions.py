@@ -35,9 +35,10 @@ async def list_sessions(
     call: Caller,
     cursor: Annotated[str, Query(pattern=f"^$|{ID_PATTERN}")] = "",
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    prefix: Annotated[str, Query(description="Only the ids that start with this.")] = "",
 ) -> Json:
     """Your sessions, in order of id."""
-    return Json(await call.sessions.page(call.tenant, cursor, limit))
+    return Json(await call.sessions.page(call.tenant, cursor, limit, prefix))
 
 
 @router.get("/{session_id}", response_model=answers.Status)

@@ -18,7 +18,7 @@ COMMANDS = {
     **dict.fromkeys(("INCRBY", "LINDEX", "LPOS", "PEXPIRE", "RENAME", "RPUSH"), 2),
     **dict.fromkeys(("ZREM", "ZSCORE"), 2),
     **dict.fromkeys(("HINCRBY", "HSET", "ZADD", "ZCOUNT", "ZRANGE", "ZRANGEBYLEX"), 3),
-    **dict.fromkeys(("ZRANGEBYSCORE", "ZREMRANGEBYRANK", "ZREVRANGE"), 3),
+    **dict.fromkeys(("ZRANGEBYSCORE", "ZREMRANGEBYRANK", "ZREVRANGE", "ZREVRANGEBYSCORE"), 3),
 }
 # It runs none of them. Before version 7 a store cannot be asked, and gets a warning anyway.
 _MISSING = """
