@@ -75,12 +75,31 @@ class Bandit(Book):
         return result["reward"] * (1 - 1 / len(NAMES) / decision.weights[decision.action])
 
 
-class Contextual(Bandit):
+class Modelled(Book):
+    """Its gains rest on predictions that no caller sees, so each is taken from its response."""
+
+    def __init__(self, number):
+        super().__init__(number)
+        self.reports = []
+
+    def enter(self, decision, result, settled):
+        self.entries.append((settled.rounds, settled.gain))
+        self.reports.append((decision, result))
+
+
+class Contextual(Modelled, Bandit):
     def offer(self, rng):
         return {"context": {"age": rng.gauss(40, 10), "town": f"town {rng.randrange(30)}"}}
 
+    def audit(self, status):
+        for name, arm in status.arms.items():
+            rewards = [result["reward"] for one, result in self.reports if one.action == name]
+            assert arm["count"] == len(rewards), self.id
+            assert arm["count"] * (arm["mean"] or 0) == pytest.approx(sum(rewards)), self.id
+        return super().audit(status)
 
-class Ranking(Book):
+
+class Ranking(Modelled):
     """Under attack, only the caller's own page is clicked."""
 
     settings: ClassVar = {"kind": "ranking", "max_loss": 10, "reserve": "worst_case"}
@@ -94,8 +113,11 @@ class Ranking(Book):
             return {"rewards": dict.fromkeys(decision.ranking, float(not decision.learned))}
         return {"rewards": {id: 1 for id in decision.ranking if rng.random() < int(id) / 40}}
 
-    def gain(self, decision, result):
-        return sum(result["rewards"].values()) * (1 - (not decision.learned) / decision.probability)
+    def audit(self, status):
+        pages = [decision for decision, _ in self.reports]
+        learned, tied = sum(one.learned for one in pages), sum(one.at_risk == 0 for one in pages)
+        assert learned <= status.learned_pages <= learned + tied, self.id
+        return super().audit(status)
 
 
 class Counted(Book):

@@ -80,9 +80,8 @@ class Shop:
             assert (status.open_decisions, status.expired_decisions) == (0, 0)
             assert status.rounds == len(draws) > 0
             booked = Counter({arm: record["count"] for arm, record in status.arms.items()})
-            assert booked == Counter(arm for arm, *_ in draws)
-            gain = math.fsum(reward * (1 - (arm == "base") / p) for arm, p, reward in draws)
-            assert status.advantage == pytest.approx(gain, abs=1e-6)
+            assert booked == Counter(arm for arm, _ in draws)
+            assert status.advantage == pytest.approx(math.fsum(g for _, g in draws), abs=1e-6)
             counts.append(len(draws))
         self.client.close()
         return counts

@@ -26,12 +26,14 @@ def app(environ, start_response):
         except ExpiredError:  # on a machine that stalls
             reward = 0
         if draw.decision_id:
-            shown.append(("site-draws", draw.action, draw.probability, reward))
+            gain = reward * (1 - (draw.action == "base") / draw.probability)
+            shown.append(("site-draws", draw.action, gain))
 
     decision = single.decide(id := uuid.uuid4().hex, context={"age": random.gauss(40, 10)})
     reward = int(random.random() < RATES[decision.action])
-    assert decision.id == decision.report(reward=reward).decision_id == id, "another's response"
-    shown.append(("site-single", decision.action, decision.probability, reward))
+    settled = decision.report(reward=reward)
+    assert decision.id == settled.decision_id == id, "another worker's response"
+    shown.append(("site-single", decision.action, settled.gain))
 
     with Path(f"{os.getpid()}.log").open("a") as log:
         log.write(json.dumps(shown) + "\n")

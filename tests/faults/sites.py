@@ -89,8 +89,8 @@ def single(folder):
 
 
 @contextmanager
-def evicting(folder):
-    """A managed Redis's default policy, and a neighbour who uses it as a cache."""
+def hosted(folder):
+    """Callers under gunicorn, and a managed Redis that a neighbour uses as a cache."""
     with ExitStack() as stack:
         policy = "--maxmemory-policy", "volatile-lru"
         store = stack.enter_context(Store(folder / "store", *policy, binary=real_redis()))
@@ -118,15 +118,8 @@ def evicting(folder):
             assert [session.play([WIN] * 40, batch_id=k) for k in range(len(batches))] == batches
             assert session.status().rounds == 40 * len(batches)
 
-        yield urls, [evict_and_repeat]
-
-
-@contextmanager
-def gunicorn(folder):
-    """The faults are in the callers' own processes."""
-    with Service(folder, "--log-level", "warning") as service:
-        with Shop(folder / "shop", service.url) as shop:
-            yield [service.url], [shop.reload_gunicorn, shop.restart_gunicorn]
+        with Shop(folder / "shop", urls[1]) as shop:
+            yield urls, [shop.reload_gunicorn, shop.restart_gunicorn, evict_and_repeat]
         print("gunicorn's workers: {:,} draws and {:,} single decisions".format(*shop.audit()))
 
 
@@ -199,5 +192,5 @@ def cluster(folder):
 
 SITES = {
     site.__name__: site
-    for site in (embedded, single, evicting, gunicorn, sentinel, planned, cluster)
+    for site in (embedded, single, hosted, sentinel, planned, cluster)
 }

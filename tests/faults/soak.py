@@ -18,8 +18,7 @@ from tests.support.servers import wait_until
 PLAN = {
     "embedded": (250_000, 28),
     "single": (200_000, 27),
-    "evicting": (50_000, 10),
-    "gunicorn": (20_000, 24),
+    "hosted": (50_000, 36),
     "sentinel": (150_000, 11),
     "planned": (150_000, 11),
     "cluster": (150_000, 21),
