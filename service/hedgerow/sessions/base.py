@@ -33,6 +33,8 @@ Bounds = dict[str, dict[str, tuple[float, float]]]
 class Session(ABC, Generic[S]):
     messages: ClassVar[Messages]  # the hooks below get offers, reports and rounds of these types
     correctable: ClassVar[int] = 0  # how many of the latest reports `correct` can replace
+    # Whether a decision with arrays changes more than is `booked`, as a context's features do.
+    learns_by_deciding: ClassVar[bool] = True
     tours: ClassVar[tuple[Tour, ...]] = ()
     # Of the kind's own arrays: the record of each that is a table, the range of its columns,
     # those that deciding can change, those that seldom change, and those so large that each row

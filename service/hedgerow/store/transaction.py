@@ -178,7 +178,7 @@ class Transaction:
         self.opened[decision_id] = record
         index.used = True
         index.open += 1
-        self.learned |= bool(decision.arrays)  # a context teaches a session its features
+        self.learned |= session.learns_by_deciding and bool(decision.arrays)
         self.events["decided"] += 1
         if decision.fee:
             session.state.history.date()

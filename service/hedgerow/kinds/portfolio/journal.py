@@ -71,6 +71,8 @@ class Journal:
     def __init__(self, state: State) -> None:
         self._state = state
         self.edited: set[int] = set()  # the rows that are not yet stored
+        self._fund: Fund | None = None
+        self._parts: list[memoryview] = []  # that fund's, as bytes
 
     @property
     def entries(self) -> NDArray[Any]:
@@ -94,9 +96,10 @@ class Journal:
         self, row: int, fund: Fund, number: int, ending: int, one: Outcome, low: tuple[int, float]
     ) -> None:
         head = _HEAD.pack(number, ending, one.idle, one.idle_return, *low)
-        arrays = [getattr(fund, part) for part in PARTS]
-        arrays += one.awake, one.listed, one.places, one.returns
-        self._state.arrays[NAME][row].data[:] = head + b"".join([a.tobytes() for a in arrays])
+        if fund is not self._fund:
+            self._fund, self._parts = fund, [getattr(fund, x).view(np.uint8).data for x in PARTS]
+        own = one.awake.data, one.listed.data, one.places.data, one.returns.data
+        self._state.arrays[NAME][row].data[:] = b"".join((head, *self._parts, *own))
         self.edited.add(row)
 
     def since(self, number: int) -> Iterator[tuple[int, Entry]]:

@@ -24,7 +24,6 @@ class Listings(RosterSession[PortfolioSettings]):
     def _assemble(self) -> None:
         super()._assemble()
         self.listed: Flags = ~self.state.arrays["assets"]["delisted"]
-        self._everyone = self.listed
 
     @cached_property
     def journal(self) -> Journal:
@@ -36,6 +35,8 @@ class Listings(RosterSession[PortfolioSettings]):
         return [name for name, is_listed in listed if is_listed][self.has_cash :]
 
     def _available(self, field: str, available: Iterable[str] | None) -> Flags:
+        if available is None:
+            return self.listed
         awake = super()._available(field, available)
         for place in np.flatnonzero(awake & ~self.listed):
             raise unknown_expert(field, self.state.names[place], self.experts)

@@ -69,15 +69,16 @@ class Reader:
             idle = 1 - math.fsum(held)
             outcome.idle = idle if idle > IDLE / 2 else 0.0
         payoffs = report.payoffs
-        for name, value in payoffs.items():
-            if name not in self.rows and name not in known and name != CASH:
+        for name in sorted(payoffs.keys() - self.rows.keys()):
+            if name not in known and name != CASH:
                 raise unknown_expert(f"payoffs.{name[:128]}", name, self.rows)
-            if value < -1:
-                fix = f"{value!r} would lose more than everything; write a fall of 25% as -0.25"
-                raise InvalidError(f"payoffs.{name}", fix, code="out_of_range")
-        for name, row in self.rows.items():
-            if name not in payoffs and row != self.terms.cash:
-                self._do_without(name, row, outcome)
+        if (lowest := min(payoffs.values(), default=0.0)) < -1:
+            name = min(payoffs, key=payoffs.__getitem__)
+            fix = f"{lowest!r} would lose more than everything; write a fall of 25% as -0.25"
+            raise InvalidError(f"payoffs.{name}", fix, code="out_of_range")
+        for name in sorted(self.rows.keys() - payoffs.keys()):
+            if not self._is_cash(name):
+                self._do_without(name, self.rows[name], outcome)
         outcome.returns[:] = [payoffs.get(name, 0.0) for name in self.rows]
         outcome.idle_return = 0.0 if CASH in self.rows else payoffs.get(CASH, 0.0)
 
@@ -90,9 +91,9 @@ class Reader:
 
     def breaches(self, report: PortfolioReport, outcome: Outcome) -> dict[str, float]:
         """The returns that count and are outside the range. It raises if they are refused."""
-        terms, found = self.terms, {}
+        terms, found, low, high = self.terms, {}, self.terms.low, self.terms.high
         for name, value in report.payoffs.items():
-            if terms.low <= value <= terms.high:
+            if low <= value <= high:
                 continue
             if self._is_cash(name):
                 counts = is_breach(terms, value, False)

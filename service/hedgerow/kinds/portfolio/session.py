@@ -54,6 +54,7 @@ class PortfolioSession(Listings):
     bounds = audit.BOUNDS
     booked = frozenset({"assets", "account"})
     correctable = journal.LENGTH
+    learns_by_deciding = False
     by_row = frozenset({journal.NAME})
     later: ClassVar[dict[str, np.dtype[Any]]] = {journal.NAME: np.dtype(np.uint8)}
     _warning: str | None = None  # of the latest report
@@ -166,10 +167,11 @@ class PortfolioSession(Listings):
 
     def _outcome(self, decision: Decision) -> Outcome:
         """In today's rows, with no returns yet. No row that the decision holds can have gone."""
-        awake, listed = decision.awake, decision.arrays["listed"] > 0
-        places = self._now(decision, decision.places.T).T.copy()
-        awake, listed = self._now(decision, awake), self._now(decision, listed)
-        return Outcome(awake, listed, places, np.zeros(len(awake)))
+        awake, listed, places = decision.awake, decision.arrays["listed"] > 0, decision.places
+        if decision.names != self.state.names:
+            awake, listed = self._now(decision, awake), self._now(decision, listed)
+            places = self._now(decision, places.T).T
+        return Outcome(awake, listed, places.copy(), np.zeros(len(awake)))
 
     def _read_report(
         self, report: PortfolioReport, outcome: Outcome, known: Collection[str] = ()
@@ -319,8 +321,10 @@ class PortfolioSession(Listings):
         return max(self.floor, (1 - self._terms.max_drawdown) * peak - 1)
 
     def progress(self) -> dict[str, Any]:
-        room = self._equity() * account.amount(read(self.fund.account).log_ratio)
-        return super().progress() | {"room": max(0.0, room - read(self.fund.ledger).reserved)}
+        rounds, advantage, room, opened = account.progress(
+            self.fund.terms, self.fund.account, self.fund.ledger
+        )
+        return {"rounds": rounds, "advantage": advantage, "room": room, "open_decisions": opened}
 
     def own_status(self) -> dict[str, Any]:
         books, regret = read(self.fund.account), column(self.fund.experts, "regret").tolist()

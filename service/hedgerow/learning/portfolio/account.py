@@ -10,7 +10,7 @@ docs/guarantee.md.
 import math
 
 from hedgerow.learning.guard import SHARE
-from hedgerow.learning.jit import Flags, Floats, everywhere, inner
+from hedgerow.learning.jit import Flags, Floats, Table, everywhere, inner, kernel
 from hedgerow.learning.model import Ledger
 from hedgerow.learning.payoff import EPSILON
 from hedgerow.learning.portfolio.exposure import distance, exit_cost, exposure, grain
@@ -54,6 +54,16 @@ def headroom(terms: Terms, account: Account, ledger: Ledger) -> float:
 @everywhere
 def equity(terms: Terms, account: Account, ledger: Ledger) -> float:
     return max(0.0, headroom(terms, account, ledger) - ledger.exit_fee)
+
+
+@kernel
+def progress(
+    terms: Table[Terms], account: Table[Account], ledger: Table[Ledger]
+) -> tuple[int, float, float, int]:
+    """The rounds, the advantage, the room and the open decisions, which every report asks for."""
+    now = ledger[0]
+    room = equity(terms[0], account[0], now) * amount(account[0].log_ratio) - now.reserved
+    return now.rounds, now.advantage, max(0.0, room), now.open
 
 
 @inner
