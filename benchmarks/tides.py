@@ -18,6 +18,7 @@ from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Floats, read
 
 SEEDS, MANY_SEEDS = range(40), range(200)
+STAKED = 30  # `max_loss`, against the adversary
 
 
 @dataclass
@@ -50,9 +51,7 @@ def hedgerow(world: World, seed: int, reads: bool = False, **more: Any) -> Run:
         if len(waiting) <= world.late:
             continue
         decision, counts, paid, means = waiting.popleft()
-        pairs = zip(counts.tolist(), paid.tolist(), strict=True)
-        totals = [{"count": count, "reward": reward} for count, reward in pairs]
-        session.report(decision, Report(totals=dict(zip(arms, totals, strict=True))))
+        session.report(decision, _totals(arms, counts, paid))
         if reads:
             weights = counts * counts[0] / np.maximum(1, counts + counts[0])
             truth += weights * [means, np.full(len(arms), means[0])]
@@ -63,6 +62,11 @@ def hedgerow(world: World, seed: int, reads: bool = False, **more: Any) -> Run:
             true = (truth[0] / np.maximum(truth[1], 1e-300) - 1).tolist()
             run.covered.append([_covers(*one) for one in zip(lifts[1:], true[1:], strict=True)])
     return run
+
+
+def _totals(arms: Iterable[str], counts: worlds.Counts, paid: Floats) -> Report:
+    rows = zip(arms, counts.tolist(), paid.tolist(), strict=True)
+    return Report(totals={arm: {"count": count, "reward": reward} for arm, count, reward in rows})
 
 
 def _covers(lift: dict[str, Any], true: float) -> bool:
@@ -109,6 +113,24 @@ def false_winners(name: str, world: World, seeds: range = MANY_SEEDS) -> list[ob
     return [name, _share([any(run.winners) for run in runs]), covered]
 
 
+def attacked(seed: int, probability: float | None) -> float:
+    """The lowest true advantage, where the new arm is good while it has few draws, and then bad.
+
+    Its rewards are close to the baseline's, so that the loss is hard to see in the estimate.
+    """
+    settings = {"kind": "bandit", "experts": ["a", "b"], "baseline": "a", "seed": seed}
+    more = {"max_loss": STAKED, "floor_probability": probability, "reserve": "measured"}
+    session, rng = open_session(parse_settings(settings | more)), np.random.default_rng(seed)
+    gains = [0.0]
+    for _ in range(HOURS):
+        decision = session.decide(Offer(count=200))
+        means = np.array([0.1, 0.12 if decision.weights[1] < 0.05 else 0.09])
+        counts = rng.multinomial(200, decision.weights / decision.weights.sum())
+        gains.append(200 * decision.weights[1] * (means[1] - means[0]))
+        session.report(decision, _totals("ab", counts, worlds.clicks(rng, counts, means)))
+    return float(np.cumsum(gains).min())
+
+
 def floors(probability: float | None, seeds: range = MANY_SEEDS) -> list[object]:
     def runs(world: World, seeds: range) -> list[Run]:
         return [hedgerow(world, seed, floor_probability=probability) for seed in seeds]
@@ -122,6 +144,7 @@ def floors(probability: float | None, seeds: range = MANY_SEEDS) -> list[object]
         probability or "none",
         _share([run.lowest < -world.max_loss for run in losing]),
         -float(np.mean([sum(run.gains) for run in losing])),
+        _share([attacked(seed, probability) < -STAKED for seed in seeds]),
         *(f"{share:.2f}" for share in kept),
     ]
 
@@ -170,5 +193,12 @@ def run(data: Path | None) -> None:
     )
     headings = ["world", "ever a winner", "lifts that always cover"]
     show("No arm is better", headings, map(false_winners, worlds.EQUAL, worlds.EQUAL.values()))
-    headings = ["`floor_probability`", "runs past the floor", "mean loss", "steady", "daily"]
+    headings = [
+        "`floor_probability`",
+        "runs past the floor",
+        "mean loss",
+        "past it, attacked",
+        "steady",
+        "daily",
+    ]
     show("The floor, and its cost", headings, map(floors, (None, 0.95)))

@@ -197,3 +197,21 @@ def test_a_batch_is_the_same_as_single_decisions():
     played = batch.session.play(rounds[:400]) + batch.session.play(rounds[400:])
     assert [batch.session.answer(decision) for decision in played] == answers
     assert batch.status == single.status
+
+
+@pytest.mark.parametrize("factor", [100, 0.01])
+def test_a_number_that_changes_its_unit_costs_little(factor):
+    sizes = np.random.default_rng(0).normal(size=6000)
+    prices = np.exp(sizes / 2) * np.repeat([1, factor], 3000)
+    liked = [ARMS[k] for k in np.digitize(sizes, [-0.43, 0.43])]
+    chances = play(chooser(), [{"price": price} for price in prices.tolist()], liked)
+    assert chances[3200:4200].mean() > 0.95 * chances[2000:3000].mean() > 0.85
+
+
+@pytest.mark.parametrize(("values", "warns"), [(400, True), (90, False)])
+def test_a_feature_with_too_many_values_is_named(values, warns):
+    towns = np.random.default_rng(0).integers(values, size=12_000).tolist()
+    local = chooser()
+    play(local, [{"town": f"t{town}"} for town in towns], [ARMS[town % 3] for town in towns])
+    said = local.status.get("advice", "")
+    assert ("'town'" in said and "100 commonest" in said) == warns

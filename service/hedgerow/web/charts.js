@@ -1,8 +1,7 @@
-// Charts and tables that both the dashboard and the backtest's report use.
+// Charts that both the dashboard and the backtest's report use.
 
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#7a5195", "#8c8c00"];
 const GREEN = "#23663f", RED = "#b3261e", GREY = "#888";
-const FIRST_NODES = 10, MOST_NODES = 500;
 const plots = [];
 
 function chart(title, options, data, ...more) {
@@ -24,15 +23,4 @@ const roundAxis = { values: (_, ticks) => ticks.map((tick) => Number.isInteger(t
 
 function line(label, stroke, more) {
   return { label, stroke, width: 2, points: { show: false }, value: (_, value) => number(value), ...more };
-}
-
-function treeTable({ nodes }) {
-  const input = (side) => side.type === "node" ? `node ${side.node}` : side.expert ?? `the ${side.type}`;
-  const own = "rate" in nodes[0] ? ["rate", "cushion"] : ["window", "z", "x"];
-  const widest = [...nodes].sort((a, b) => b.gate - a.gate || b.id - a.id).slice(0, MOST_NODES);
-  const rows = widest.map((node) => [
-    `node ${node.id}`, input(node.left), input(node.right), node.gate, ...own.map((key) => node[key]),
-  ]);
-  return panel(`Tree: ${number(nodes.length)} nodes, widest gates first`,
-    foldedTable(["", "left", "right", "gate", ...own], rows, FIRST_NODES));
 }

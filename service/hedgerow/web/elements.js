@@ -26,10 +26,19 @@ function panel(title, ...children) {
   return el("section", {}, el("h2", {}, title), ...children);
 }
 
-function figures(values) {
+function figures(values, meanings = {}) {
   const shown = Object.entries(values).filter(([, value]) => value != null);
   return el("dl", { className: "figures" }, ...shown.map(([label, value]) =>
-    el("div", {}, el("dt", {}, label), el("dd", {}, typeof value === "number" ? number(value) : value))));
+    el("div", {},
+      el("dt", {}, el("span", {}, label), label in meanings ? el("small", {}, meanings[label]) : ""),
+      el("dd", {}, typeof value === "number" ? number(value) : value))));
+}
+
+// A share from 0 to 1, as a bar and in words.
+function bar(share) {
+  const filled = el("span", {}), text = share > 0 && share < 0.001 ? "<0.1%" : `${number(Math.round(share * 1e3) / 10)}%`;
+  filled.style.width = `${100 * Math.min(1, Math.abs(share))}%`;
+  return el("span", { className: "bar" }, el("span", {}, filled), text);
 }
 
 // A long table shows its first rows whole, and the rest on request.

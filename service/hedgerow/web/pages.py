@@ -7,11 +7,11 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+_PANELS = "history.js", "lifts.js", "portfolio.js", "activity.js", "session.js"
+
 
 def dashboard() -> str:
-    return _page(
-        "Hedgerow", ["session.js", "portfolio.js", "dashboard.js"], connect="'self'", data=None
-    )
+    return _page("Hedgerow", [*_PANELS, "dashboard.js"], connect="'self'", data=None)
 
 
 def report(data: dict[str, Any]) -> str:
@@ -24,7 +24,9 @@ def _read(*names: str) -> str:
 
 def _page(title: str, own: list[str], connect: str, data: Any) -> str:
     licence = f"/* uPlot\n{_read('vendor/uPlot.LICENSE')}*/\n"
-    script = licence + _read("vendor/uPlot.iife.min.js", "elements.js", "charts.js", *own)
+    script = licence + _read(
+        "vendor/uPlot.iife.min.js", "elements.js", "charts.js", "tree.js", *own
+    )
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return Template(_read("page.html")).substitute(
         title=title,

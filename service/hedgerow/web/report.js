@@ -166,5 +166,5 @@ document.querySelector("main").append(
   ...others.filter(isWide).map((one) => el("div", { className: "panels" }, one)),
   el("div", { className: "panels" }, ...others.filter((one) => !isWide(one))),
   el("div", { className: "panels" }, whatWasRead()),
-  data.tree ? el("details", {}, el("summary", {}, "The session's tree at the end"), treeTable(data.tree)) : "");
+  data.tree ? el("details", {}, el("summary", {}, "The session's tree at the end"), treePanel(data.tree)) : "");
 draw(data.series[0]);

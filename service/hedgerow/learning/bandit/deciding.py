@@ -85,7 +85,8 @@ def _limits(model: Model, bandit: Bandit, count: int, span: float) -> Limits:
         free = guard.allowance(ledger) / span / (1 if count <= 1 else 2 * count)
         return min(free, even, assured), math.inf, 0.0, 0.0, math.inf
     edge, noise = reserve.outlook(bandit)
-    free = max(0.0, reserve.SHARE * equity - books.set_aside / span) / 2 / max(1, count)
+    free = max(0.0, reserve.SHARE * equity - books.set_aside / span) / max(1, count)
+    free /= 2.0 if books.settled == 0.0 else 1.0  # how many will be open at once is not known yet
     most = min(guard.SHARE * equity, assured)
     return most, min(free, reserve.SHARE * even), edge, noise, equity
 

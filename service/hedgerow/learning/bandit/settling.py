@@ -106,6 +106,8 @@ def _check_counts(bandit: Bandit, chances: Chances, draws: Draws, count: float) 
     """Keep the recent counts of a caller's own draws beside those that the weights ask for."""
     kept = math.exp(-min(count / DRAWS_REMEMBERED, 1.0 / REPORTS_REMEMBERED))
     for i in range(len(draws.rows)):
+        if draws.counts[i] > 0.0:
+            bandit.books[0].is_mixed = draws.counts[i] < count
         if draws.rows[i] >= 0:
             arm = bandit.arms[draws.rows[i]]
             arm.due = kept * arm.due + count * chances.weights[i]
@@ -125,7 +127,7 @@ def _measure(
     )
     moved, leverage = estimate.departure(lead, chances)
     weight = moved / leverage if leverage > 0.0 else 0.0  # of the leader's whole estimated gain
-    dispersion = noise.pooled(bandit, reserve.SIGMAS)[0]
+    dispersion = noise.pooled(bandit, 0.0)[0]
     for i in range(len(weights)):
         count, total = draws.counts[i], draws.totals[i]
         if count == 0.0:

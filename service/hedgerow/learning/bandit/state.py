@@ -115,6 +115,7 @@ class Books:
     ripe_until: int  # decisions up to this number are in no cohort
     last_size: int  # the draws that the last decision covered
     last_scale: float  # and the spans that each stood for, the last time that any was at risk
+    is_mixed: bool  # whether the last totals had draws of several arms
     graded: bool  # whether any reward has been strictly inside the range
     surprise: float  # the largest squared deviation seen
     # Sums over the open draws.

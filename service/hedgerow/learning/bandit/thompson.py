@@ -102,4 +102,4 @@ def _is_mostly_luck_of_the_draw(bandit: Bandit) -> bool:
         if abs(arm.counted - arm.due) > SIGMAS * (1.0 + math.sqrt(arm.due)):
             return False
         sampled += arm.counted >= MANY_DRAWS and arm.expected > 0.5
-    return sampled > 1
+    return sampled > 1 and bandit.books[0].is_mixed

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hedgerow.learning import guard
 from hedgerow.learning.bandit import arms, assurance, deciding, estimate, settling, stakes, thompson
 from hedgerow.learning.bandit.state import Bandit, Chances
-from hedgerow.learning.context import inputs, leader, rounds
+from hedgerow.learning.context import leader, rounds
 from hedgerow.learning.context.state import Learner
 from hedgerow.learning.jit import Flags, Floats, batch_kernel, inner
 from hedgerow.learning.model import Model
@@ -57,7 +57,7 @@ def play(
         chances = Chances(log.places[t, 0], log.places[t, 1], log.scratch[0], log.scratch[1], 1.0)
         arm, reward, predicted = drawn.arms[t], drawn.rewards[t], log.predicted[t]
         if log.contextual:
-            inputs.encode(learner, contexts.numbers[t], contexts.words[t])
+            rounds.see(bandit, learner, contexts.numbers[t], contexts.words[t])
             leader.aim(learner, log.awake, chances.base, 1, chances.lead, predicted)
             leader.learn(learner, arm, chances.base[arm], reward, 1.0)
             gate = rounds.gate(model, False)

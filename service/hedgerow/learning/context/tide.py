@@ -21,11 +21,22 @@ FURTHEST = 10.0
 
 @everywhere
 def level(summary: Summary) -> float:
-    full = max(REWARDS * _event(summary), DRAWS * summary.level)
-    prior = PRIOR * full + max(0.0, full / 2 - summary.tide_expected) + 1e-12
-    usual = (summary.usual_reward + prior) / (summary.usual_expected + prior)
-    found = (summary.tide_reward + prior) / (summary.tide_expected + prior) / usual
+    prior = _prior(summary)
+    found = (summary.tide_reward + prior) / (summary.tide_expected + prior) / usual(summary)
     return max(1.0 / FURTHEST, min(FURTHEST, found))
+
+
+@everywhere
+def usual(summary: Summary) -> float:
+    """What rewards have long been, over their predictions."""
+    prior = _prior(summary)
+    return (summary.usual_reward + prior) / (summary.usual_expected + prior)
+
+
+@everywhere
+def _prior(summary: Summary) -> float:
+    full = max(REWARDS * _event(summary), DRAWS * summary.level)
+    return PRIOR * full + max(0.0, full / 2 - summary.tide_expected) + 1e-12
 
 
 @inner

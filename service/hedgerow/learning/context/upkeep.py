@@ -53,5 +53,3 @@ def _fade(learner: Learner, kept: float) -> None:
     summary.evidence *= kept
     summary.faded += math.log(kept)
     summary.slump = summary.tune_at = 0.0
-    summary.tide_reward = summary.tide_expected = 0.0
-    summary.usual_reward = summary.usual_expected = 0.0
