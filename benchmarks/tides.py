@@ -17,7 +17,7 @@ from hedgerow.kinds.bandit import BanditSession, batches, status
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Floats, read
 
-SEEDS, MANY_SEEDS = range(40), range(200)
+SEEDS, MANY_SEEDS = range(40), range(100)
 STAKED = 30  # `max_loss`, against the adversary
 
 

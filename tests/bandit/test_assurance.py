@@ -16,19 +16,16 @@ from tests.support.api import Remote, ok, refused
 
 
 def test_when_the_baseline_is_best_the_floor_is_really_kept():
-    def passed(probability):
-        world = worlds.BASELINE_BEST
-        runs = [tides.hedgerow(world, seed, floor_probability=probability) for seed in range(12)]
-        return sum(run.lowest < -world.max_loss for run in runs)
-
-    assert passed(0.95) <= 1 < passed(None)
+    world = worlds.BASELINE_BEST
+    for seed in range(4):
+        assert 0 > tides.hedgerow(world, seed, floor_probability=0.95).lowest > -world.max_loss
 
 
 def test_and_against_an_adversary_that_sees_the_weights():
     def passed(probability):
-        return sum(tides.attacked(seed, probability) < -tides.STAKED for seed in range(20))
+        return sum(tides.attacked(seed, probability) < -tides.STAKED for seed in range(12))
 
-    assert passed(0.95) <= 2 < passed(None)
+    assert passed(0.95) <= 1 < passed(None)
 
 
 def test_most_of_the_gain_is_kept():

@@ -190,7 +190,4 @@ def cluster(folder):
         )
 
 
-SITES = {
-    site.__name__: site
-    for site in (embedded, single, hosted, sentinel, planned, cluster)
-}
+SITES = {site.__name__: site for site in (embedded, single, hosted, sentinel, planned, cluster)}

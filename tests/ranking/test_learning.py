@@ -63,14 +63,16 @@ def test_a_new_item_is_not_flattered_by_clicks_that_come_before_silence():
     for number in range(3600):
         names = rng.permutation([*rates][: 3 + (number >= 3000)]).tolist()
         answer = local.decide(items=[{"id": name} for name in names])
-        shown += answer["ranking"]
-        if rng.random() < rates[shown[-1]]:
-            local.report(answer, rewards={shown[-1]: 1})
+        (item,) = answer["ranking"]
+        if number >= 3000 and answer["learned"]:
+            shown.append(item)
+        if rng.random() < rates[item]:
+            local.report(answer, rewards={item: 1})
         else:
             waiting.append(answer)
         if len(waiting) > 600:
             local.session.expire(waiting.pop(0)["record"])
-    assert shown[3000:].count("new") < 100 < 400 < shown[3000:].count("a")
+    assert shown.count("a") > 0.8 * len(shown) > 100
 
 
 def test_revenue_and_refunds_are_learned():

@@ -13,11 +13,14 @@ from hedgerow.backtest import backtest
 from hedgerow.cli import main
 from tests.context.people import rounds_for, visitors
 from tests.forecast.tables import WIDE
+from tests.ranking import test_routes as ranking_routes
 from tests.support import api
 from tests.support.api import Remote, ok
+from tests.support.local import coins
 from tests.support.servers import Service, hedgerow, required
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
+PHONE = {"width": 360, "height": 740}
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +64,16 @@ def figure(page, label):
     return page.locator(".figures div", has=page.get_by_text(label, exact=True)).locator("dd")
 
 
+def panel(page, title):
+    return page.locator("section", has=page.locator("h2", has_text=title))
+
+
+def fits(page):
+    """Whether nothing has to be scrolled sideways."""
+    inside = "one => one.scrollWidth <= one.clientWidth"
+    return all(one.evaluate(inside) for one in page.locator("html, section").all())
+
+
 def shows_a_session_with_markup_in_a_name(page):
     expect(page.locator("canvas")).to_have_count(3)
     expect(page.locator(".u-legend").get_by_text(MARKUP, exact=True)).to_be_visible()
@@ -86,13 +99,83 @@ def test_the_dashboard_behind_a_key(visit, tmp_path):
 @pytest.mark.parametrize("name", api.EVERY_KIND)
 def test_every_kind_is_shown_new_and_under_way(visit, service, name):
     session = Remote.create(service.http, api.EVERY_KIND[name])
-    page = visit(f"{service.url}/ui#session={session.id}")
+    page = visit(f"{service.url}/ui#session={session.id}", viewport=PHONE)
     expect(figure(page, "Rounds")).to_have_text("0")
-    expect(page.locator("canvas")).to_have_count(3)
+    expect(page.locator(".headline")).to_have_text("Nothing has been reported yet.")
     session.play(api.EVERY_KIND[name]["kind"], range(3))
     page.reload()
     expect(figure(page, "Rounds")).to_have_text("3")
-    expect(page.locator("canvas")).to_have_count(3)
+    expect(panel(page, "Latest decisions").get_by_role("row").nth(1)).to_contain_text("d2reported")
+    assert page.locator(".figures small").count() == page.locator(".figures dd").count()
+    assert not re.search(r"NaN|undefined|null|\[object", page.inner_text("main"))
+    assert fits(page)
+
+
+def test_a_bandit_leads_with_its_verdict(visit, service):
+    session = Remote.create(
+        service.http,
+        api.EVERY_KIND["bandit"],
+        experts=["current", MARKUP],
+        baseline="current",
+        max_loss=500,
+    )
+    clicks = coins(0, [0.3, 0.45], 5020).tolist()
+    rounds = [{"payoffs": {"current": old, MARKUP: new}} for old, new in clicks]
+    ok(session.post("/rounds", {"rounds": rounds[:20]}))
+    page = visit(f"{service.url}/ui#session={session.id}")
+    expect(page.locator(".headline")).to_have_text(
+        "Too early to tell whether any arm beats current."
+    )
+    ok(session.post("/rounds", {"rounds": rounds[20:]}))
+    page.reload()
+    arm = session.get()["arms"][MARKUP]
+    lift, low, high = (f"{arm[name]:.0%}" for name in ("lift", "lift_low", "lift_high"))
+    said = f"{MARKUP} is {lift} better than current ({low} to {high})."
+    expect(page.locator(".headline")).to_have_text(said)
+    zero, point = (
+        page.locator(f".interval.better .{one}").bounding_box() for one in ("zero", "point")
+    )
+    assert zero["x"] < point["x"]
+    assert "mean" not in panel(page, "Lift over").inner_text()
+
+
+def test_a_ranking_says_what_it_prefers(visit, service):
+    session = Remote.create(service.http, ranking_routes.SHOP)
+    ok(session.post("/rounds", {"rounds": ranking_routes.rounds(2500)}))
+    page = visit(f"{service.url}/ui#session={session.id}")
+    expect(page.locator(".headline")).to_contain_text("% better than your own order")
+    expect(panel(page, "What it has learned").get_by_role("row").nth(1)).to_contain_text("stars+")
+
+
+def test_search_finds_a_fund_with_the_floor_that_its_peak_has_raised(visit, service):
+    fund = Remote.create(service.http, api.EVERY_KIND["portfolio"], id="zz-fund", max_loss=None)
+    ok(fund.post("/rounds", {"rounds": [{"payoffs": {"a": 0, "b": 0.1, "c": 0.1}}] * 40}))
+    ok(service.http.patch(fund.path, json={"paused": True}))
+    page = visit(service.url + "/ui", viewport=PHONE)
+    page.get_by_role("searchbox").fill("zz-f")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    floor = float(page.locator("[data-heading=floor]").inner_text().rstrip("%"))
+    assert floor == pytest.approx(100 * (0.6 * (1 + fund.get()["advantage"]) - 1), abs=0.1)
+    assert fits(page)
+    page.get_by_role("link", name="zz-fund").click()
+    expect(panel(page, "Changes")).to_contain_text("paused: false → true")
+    expect(page.locator(".warning").first).to_be_visible()
+
+
+def test_a_tree_shows_each_nodes_weight_and_a_large_one_is_folded(visit, service):
+    small = Remote.create(service.http, api.EVERY_KIND["experts-paper"])
+    small.play("experts", range(20))
+    page = visit(f"{service.url}/ui#session={small.id}")
+    for name, weight in small.get("/weights")["weights"].items():
+        own = page.locator("div.vertex", has=page.get_by_text(name, exact=True)).locator(".bar")
+        mixed = page.locator("div.vertex", has_text="the baseline").locator(".bar")
+        expect(own).to_have_count(1)
+        shares = [float(one.strip("<%")) for one in own.all_inner_texts() + mixed.all_inner_texts()]
+        assert shares[0] + sum(shares[1:]) / 3 == pytest.approx(100 * weight, abs=0.3)
+    large = Remote.create(service.http, experts=[f"e{k}" for k in range(300)], baseline="e0")
+    page = visit(f"{service.url}/ui#session={large.id}")
+    expect(page.get_by_text("light nodes").first).to_be_visible()
+    assert page.locator(".vertex").count() < 40
 
 
 def test_the_features_that_matter_are_shown_as_text(visit, service):

@@ -203,7 +203,9 @@ def _teach(learner: Learner, arm: int, reward: float, weight: float, level: floa
     summary = learner.summary[0]
     predicted = level * _predict(learner, arm)
     summary.slump = max(0.0, summary.slump) + weight * (predicted - reward)
-    summary.slump -= weight * (tide.LAG + max(0.0, 1.0 - tide.usual(summary))) * _in_range(predicted)
+    summary.slump -= (
+        weight * (tide.LAG + max(0.0, 1.0 - tide.usual(summary))) * _in_range(predicted)
+    )
     _observe(learner, arm, reward, weight, level)
     tide.follow(summary, weight * reward, weight * _in_range(predicted) / level, weight)
     summary.level += (_in_range(predicted) - summary.level) / WAIT_MEMORY
