@@ -85,7 +85,7 @@ def test_a_replay_is_not_misled_by_a_daily_cycle():
         assert result.weights["new"][20_000:].mean() < 0.1
         assert own["low"] < truth < own["high"]
         assert new["lift_low"] < -0.2 < new["lift_high"] < 0
-        assert "worse than the baseline (old)" in result.status["verdict"]
+        assert "worse than 'old'" in result.status["verdict"]
 
 
 @pytest.mark.parametrize("has_chances", [True, False])

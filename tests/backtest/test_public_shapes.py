@@ -45,7 +45,7 @@ READ = [
     ("07a", "--max-loss 25", ["forecasts of 'Real price'", "Net 1 0.98"]),
     ("07b", "--max-loss 25", ["forecasts of 'Load'", "RMSE was 15.55", "left out 'rmse'"]),
     ("08", "--max-loss 100", ["Over 10 rounds", "old 3,520 new 3,479"]),
-    ("09_", N, ["than the baseline (old campaign)", "'Clicks' as its reward, 'Impressions' as"]),
+    ("09_", N, ["than 'old campaign'", "'Clicks' as its reward, 'Impressions' as"]),
     ("09b", N, ["totals, with 'campaign_id' as its action, 'Clicks' as its reward"]),
     ("10a", N, [LOG.format("action", "cost", "cost"), "'red'"]),
     ("10b", N, [LOG.format("action", "cost", "cost"), "'User.town'"]),

@@ -1,5 +1,6 @@
 """The score of a log: what each policy and each arm would have earned, in the log's own units."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hedgerow.sessions.state import Played
 # Nothing is claimed from a smaller effective sample, or from a log with fewer rewards.
 FEW_DECISIONS, FEW_REWARDS = 30, 50
 SAME = 0.05  # of the logged reward: policies known to be this close earn about the same
+SOME_ROWS = 20_000
 POLICIES = ("hedgerow", "baseline", "logged")
 # A session's own, which would describe the logged policy's draws as if it had made them.
 _NOT_OF_A_LOG = ("advice", "unclipped_advantage", "lift_since")
@@ -50,44 +52,47 @@ class Estimates(Score):
         found = dict(zip(("mean", "low", "high"), ends, strict=True))
         return found | {"effective_sample_size": policy.effective_size}
 
-    def _always(self, arm: int, rewards: Floats, rows: float) -> Policy:
+    def _always(self, arm: int, rows: float) -> Policy:
         """One arm, over the `rows` in which it was on offer. No model has a part in it, so the
         order of the rows has none."""
         draws, sums = self._log.evidence, Policies(1)
         own = np.flatnonzero(draws.arms == arm)
-        rewards, weights, counts = rewards[own], 1 / draws.chances[own], np.ones(len(own))
+        rewards = results.scaled(self._settings, draws.rewards[own])
+        weights, counts = 1 / draws.chances[own], np.ones(len(own))
         if draws.counts is not None:  # each line stands for its successes and its failures
-            counts = np.append(rewards, 1 - rewards) * np.tile(draws.counts[own], 2)
-            rewards, weights = np.repeat([1.0, 0.0], len(own)), np.tile(weights, 2)
-        level = np.full(
-            len(counts) + 1, np.average(rewards, None, weights * counts) if own.size else 0
-        )
-        rest = np.append(rewards, 0), level, np.append(counts, max(0.0, rows - counts.sum()))
-        sums.add(level[None], np.append(weights, 0)[None], *rest)
+            counts = np.ravel(
+                np.array([draws.rewards[own], 1 - draws.rewards[own]]) * draws.counts[own]
+            )
+            rewards = results.scaled(self._settings, np.repeat([1.0, 0.0], len(own)))
+            weights = np.tile(weights, 2)
+        level = (weights * counts) @ rewards / ((weights @ counts) or 1)
+        for start in range(0, len(counts), SOME_ROWS):
+            some = slice(start, start + SOME_ROWS)
+            levels = np.full(len(counts[some]), level)
+            sums.add(levels[None], weights[None, some], rewards[some], levels, counts[some])
+        nothing = np.zeros((1, 1))  # stands for the rows of the other arms
+        sums.add(nothing + level, nothing, nothing[0], nothing[0], max(0.0, rows - counts.sum()))
         return Policy(sums)
 
     def _arms(self, names: list[str]) -> tuple[dict[str, dict[str, Any]], str | None, bool]:
         """Their figures, the winner, and whether any is too common for its chances."""
         draws, offered, shares = self._log.evidence, self._log.offered, self._shares
-        (low, high), rewards = (
-            self._settings.payoff_range,
-            results.scaled(self._settings, draws.rewards),
-        )
-        base = shares[draws.periods, draws.arms]
+        if self._settings.clip and draws.counts is None:
+            draws = replace(draws, rewards=draws.rewards.clip(*self._settings.payoff_range))
         there = (shares * offered).sum(axis=1, keepdims=True)
         shared = 1.0 * (offered & (there - shares > 1e-9))
         if draws.picks is not None:
-            base, shared = np.where(draws.picks < 0, base, draws.picks == draws.arms), 1.0 * offered
+            shared = 1.0 * offered
         elif self._log.design == "shares":  # as Mantel and Haenszel weigh a lopsided day: less
             spread = np.zeros(offered.shape)
             spread[draws.periods, draws.arms] = 1 / draws.chances
             spread = (shares**2 * spread).sum(axis=1, keepdims=True) + (1 - 2 * shares) * spread
             shared /= np.maximum(spread, 1e-9)
-        lifts, winner = lift.compare(draws, rewards, base, shared, -low / (high - low))
+        lifts, winner = lift.compare(draws, shares, shared)
         rows = np.maximum(1, np.bincount(draws.periods, draws.counts, len(offered)) @ offered)
         counts, arms, miscounted = np.bincount(draws.arms, draws.counts, len(names)), {}, False
         for place, name in enumerate(names):
-            policy = self._always(place, rewards, rows[place])
+            policy = self._always(place, rows[place])
             ends = (end if end == end else None for end in lifts[place].tolist())
             arms[name] = self._estimate(policy) | {"count": int(counts[place])}
             arms[name] |= dict(zip(("lift", "lift_low", "lift_high"), ends, strict=True))

@@ -30,20 +30,19 @@ class Draws:
 
 def are_grouped(draws: Draws) -> bool:
     """Whether the rows were sorted by arm or by reward, and so are in no order of time."""
-    again, steps = draws.arms[1:] == draws.arms[:-1], np.diff(draws.rewards)
+    again, before, after = draws.arms[1:] == draws.arms[:-1], draws.rewards[:-1], draws.rewards[1:]
     if len(again) < 20:
         return False
     by_arm = again.mean() > 0.8 and (again / draws.chances[1:]).mean() > 1.3
-    return bool(by_arm or (steps.any() and (steps.min() >= 0 or steps.max() <= 0)))
+    return bool(by_arm or (before < after).any() != (before > after).any())
 
 
 def on_offer(draws: Draws, count: int, has_chances: bool) -> tuple[Draws, Flags]:
     """Part the rows into periods, and say by period which of the `count` arms were on offer."""
     rows, absences = len(draws.arms), []
-    together = np.argsort(draws.arms, kind="stable")
-    for arm, own in enumerate(
-        np.split(together, np.bincount(draws.arms, None, count).cumsum()[:-1])
-    ):
+    grain = max(1, rows // 500) if count > 300 else 1  # keeps periods times arms within bounds
+    for arm in range(count):
+        own = np.flatnonzero(draws.arms == arm)
         if len(own) < 3:
             continue
         marks = np.concatenate([[-1], own, [rows]])
@@ -52,8 +51,11 @@ def on_offer(draws: Draws, count: int, has_chances: bool) -> tuple[Draws, Flags]
         if has_chances:
             rates = np.minimum(rates, np.pad(draws.chances[own], 1, "edge"))
         gaps = np.flatnonzero(np.diff(marks) * np.minimum(rates[:-1], rates[1:]) > OVERDUE)
-        absences += [(arm, marks[gap] + 1, marks[gap + 1]) for gap in gaps]
-    starts = np.array(sorted({0, *(end for _, *ends in absences for end in ends)} - {rows}))
+        absences += [
+            (arm, -(-(marks[k] + 1) // grain) * grain, marks[k + 1] // grain * grain) for k in gaps
+        ]
+    starts = np.array(sorted({0, *(end for _, *ends in absences for end in ends)}))
+    starts = starts[starts < rows]
     offered = np.ones((len(starts), count), dtype=bool)
     for arm, start, stop in absences:
         offered[(start <= starts) & (starts < stop), arm] = False

@@ -138,8 +138,10 @@ def _draws(plan: Plan, table: Table) -> tuple[list[str], Draws]:
     labels, roles, (names, arms, picks) = table.labels, plan.roles, _arms(plan, table.labels)
 
     def whole(role: str) -> Floats:
-        place = table.names.index(roles[role].name)
-        return np.concatenate([block.values[:, place].copy() for block in table.blocks()])
+        place, values = table.names.index(roles[role].name), np.empty(len(table))
+        for block in table.blocks():
+            values[block.first : block.first + len(block.values)] = block.values[:, place]
+        return values
 
     rewards, counts = whole("reward") if "reward" in roles else 0.0 - whole("cost"), None
     if "cost" in roles:
@@ -162,7 +164,7 @@ def _draws(plan: Plan, table: Table) -> tuple[list[str], Draws]:
         )
     else:
         chances = (np.bincount(arms) / len(arms))[arms]
-    return names, Draws(arms, rewards, chances, np.zeros(len(arms), np.int32), picks, counts)
+    return names, Draws(arms, rewards, chances, np.broadcast_to(0, len(arms)), picks, counts)
 
 
 def _arms(plan: Plan, labels: Labels) -> tuple[list[str], Ints, Ints | None]:
@@ -186,7 +188,7 @@ def _arms(plan: Plan, labels: Labels) -> tuple[list[str], Ints, Ints | None]:
     for role, (codes, texts) in zip(roles, columns, strict=True):
         codes = codes[labels.rows]
         found.append(
-            np.array([places.get(spelt.get(one, ""), -2) for one in texts], np.int32)[codes]
+            np.array([places.get(spelt.get(one, ""), -2) for one in texts], np.int16)[codes]
         )
         if found[-1].min() == -2:
             row = int(found[-1].argmin())
@@ -221,6 +223,7 @@ def _is_numeric(column: Column) -> bool:
 def _coded(plan: Plan, column: Column) -> tuple[Ints, list[Any]]:
     """Booleans are numbers, as they are to a live session, and so are texts if they all are."""
     codes, texts = arrow.encode(*plan.grid.cells(column))
+    codes = codes.astype(np.min_scalar_type(len(texts)))
     truths = {"true": 1.0, "false": 0.0}
     values = [truths.get(text.lower(), numbers.parse(text, "point")) for text in texts]
     if None in values or keys.is_id(column):

@@ -8,7 +8,6 @@ import numpy as np
 from hedgerow.backtest.prepare.table import Labels
 from hedgerow.backtest.read import arrow, dates
 from hedgerow.backtest.read.dates import Timeline
-from hedgerow.backtest.read.spool import Texts
 from hedgerow.backtest.sniff import keys
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
@@ -18,7 +17,7 @@ from hedgerow.learning.jit import Flags, Floats
 def _as_written(plan: Plan) -> Labels:
     grid, columns = plan.grid, plan.when
     name = (plan.label.name if plan.label else "") or "round"
-    cells = [Texts(one, grid.in_memory) for one in grid.cells(*columns)]
+    cells = grid.texts(*columns)
     return Labels(name, np.arange(len(grid.rows), dtype=np.int32), cells, grid.rows)
 
 

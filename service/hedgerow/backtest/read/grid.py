@@ -12,10 +12,10 @@ import numpy as np
 import pyarrow as pa
 
 from hedgerow.backtest.options import OUTCOME, Options, listed
-from hedgerow.backtest.read import arrow, dates, numbers
+from hedgerow.backtest.read import dates, numbers
 from hedgerow.backtest.read.arrow import Cells, Ints
 from hedgerow.backtest.read.cells import Cell, cell_error, filled
-from hedgerow.backtest.read.spool import Spool
+from hedgerow.backtest.read.spool import Spool, Texts
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
 
@@ -103,7 +103,7 @@ class Grid(ABC):
     def __init__(self, columns: list[Column], options: Options) -> None:
         self.columns, self.options = columns, options
         self.progress: Callable[[int], None] = lambda rows: None
-        self._cells: dict[Column, Cells] = {}
+        self._cells: dict[Column, Texts] = {}
 
     @abstractmethod
     def batches(self, values: list[Column], others: list[Column]) -> Iterator[Batch]:
@@ -112,23 +112,28 @@ class Grid(ABC):
     def read(self, values: list[Column], others: list[Column]) -> Spool:
         """One pass, after which `cells` has `others` at hand."""
         others = [column for column in dict.fromkeys(others) if column not in self._cells]
-        spool, rows, cells = Spool(len(values), self.in_memory), [], []
+        spool, rows = Spool(len(values), self.in_memory), []
+        cells = [Texts(self.in_memory) for _ in others]
         for batch in self.batches(values, others):
             spool.append(batch.values)
             rows.append(batch.rows.astype(np.int32))
-            cells.append(batch.cells)
+            for texts, more in zip(cells, batch.cells, strict=True):
+                texts.append(more)
             self.progress(len(spool))
         if not len(spool):
             raise InvalidError("data", "there are too few rows to play a round")
         self.rows = np.concatenate(rows)
-        for column, chunks in zip(others, zip(*cells, strict=True), strict=True):
-            self._cells[column] = arrow.plain(pa.chunked_array(chunks))
+        self._cells |= zip(others, cells, strict=True)
+        pa.default_memory_pool().release_unused()
         return spool
 
-    def cells(self, *columns: Column) -> list[Cells]:
+    def texts(self, *columns: Column) -> list[Texts]:
         if not self._cells.keys() >= set(columns):
             self.read([], list(columns))
         return [self._cells[column] for column in columns]
+
+    def cells(self, *columns: Column) -> list[Cells]:
+        return [texts.whole() for texts in self.texts(*columns)]
 
     def find(self, name: str) -> Column | None:
         exact = [column for column in self.columns if column.name == name]

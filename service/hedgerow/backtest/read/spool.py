@@ -9,11 +9,17 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from hedgerow.backtest.read.arrow import Cells, Ints, of_integers
+from hedgerow.backtest.read.arrow import Cells, Ints, of_integers, plain
 from hedgerow.backtest.read.cells import as_text
 from hedgerow.learning.jit import Floats
 
 BYTES_AT_ONCE = 1 << 21
+
+
+def _temporary_file(owner: object) -> IO[bytes]:
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    weakref.finalize(owner, file.close)
+    return file
 
 
 class Spool:
@@ -38,8 +44,7 @@ class Spool:
         self._held.append(values)
         if not self.in_memory and 8 * self.width * len(self) > BYTES_AT_ONCE:
             if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
+                self._file = _temporary_file(self)
             while self._held:
                 self._file.write(np.ascontiguousarray(self._held.pop(0)).data)
             self._file.flush()
@@ -63,21 +68,37 @@ class Spool:
 
 
 class Texts:
-    """A column of labels."""
+    """A column of cells, as they were written."""
 
-    def __init__(self, cells: Cells, in_memory: bool = False) -> None:
-        self._cells = cells
-        if not in_memory and cells.nbytes > BYTES_AT_ONCE:
-            self._cells, self._file = None, tempfile.TemporaryFile()  # noqa: SIM115
-            weakref.finalize(self, self._file.close)
-            batch = pa.record_batch([cells], names=[""])
-            with pa.ipc.new_stream(self._file, batch.schema) as writer:
-                writer.write_batch(batch)
+    def __init__(self, in_memory: bool) -> None:
+        self._in_memory, self._held, self._size = in_memory, list[Cells](), 0
+        self._file: IO[bytes] | None = None
+
+    def append(self, cells: Cells) -> None:
+        self._held.append(cells)
+        self._size += cells.nbytes
+        if not self._in_memory and self._size > BYTES_AT_ONCE:
+            if self._file is None:
+                self._file = _temporary_file(self)
+                self._writer = pa.ipc.new_stream(self._file, pa.schema([("", cells.type)]))
+            while self._held:
+                self._writer.write_batch(pa.record_batch([self._held.pop(0)], names=[""]))
             self._file.flush()
 
+    def _chunks(self) -> list[Cells]:
+        if self._file is None:
+            return self._held
+        mapped = mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
+        return [batch[0] for batch in pa.ipc.open_stream(pa.py_buffer(mapped))]
+
+    def whole(self) -> Cells:
+        return plain(pa.chunked_array(self._chunks()))
+
     def take(self, rows: Ints) -> list[str]:
-        cells = self._cells
-        if cells is None:
-            mapped = mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ)
-            cells = pa.ipc.open_stream(pa.py_buffer(mapped)).read_next_batch()[0]
-        return list(map(as_text, cells.take(of_integers(rows)).to_pylist()))
+        chunks, texts = self._chunks(), np.empty(len(rows), dtype=object)
+        starts = np.cumsum([0, *map(len, chunks)])
+        places = np.searchsorted(starts, rows, "right") - 1
+        for place in np.unique(places).tolist():
+            cells = chunks[place].take(of_integers(rows[places == place] - starts[place]))
+            texts[places == place] = list(map(as_text, cells.to_pylist()))
+        return list(texts)

@@ -68,6 +68,8 @@ def _best_arm(status: Status, found: Statistics) -> str:
     lifts = {name: arm for name, arm in status["arms"].items() if arm["lift"] is not None}
     name = status["winner"] or max(lifts, key=lambda name: lifts[name]["lift_low"], default=None)
     against = "the current system's picks" if found["picks"] else f"the {baseline_of(status)}"
+    if len(status["baseline"]) == 1 and not found["picks"]:
+        against = repr(*status["baseline"])
     if name not in lifts:
         if status["winner"]:
             return f"{name!r} is better than {against}, whose reward is too near 0 to give a lift."
@@ -103,7 +105,9 @@ def _compared(status: Status, found: Statistics, other: str) -> str:
     more = "more" if gain["lead"] > 0 else "less"
     size = f"{shown(abs(gain['mean']))} {more} for each decision than"
     size = size.replace("%", " percentage points") if gain["lead"] else "about the same as"
-    interval = f"(95% interval {_range(gain, shown, '+')})"
+    interval = (
+        f"(95% interval {_range(gain, shown, '+').replace('%', '' if gain['lead'] else '%')})"
+    )
     return f"Hedgerow would have earned {size} {_CALLED[other]} {interval}."
 
 

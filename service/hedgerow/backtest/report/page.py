@@ -34,7 +34,11 @@ class Trace:
         kept = {0, count - 1}
         for start in range(0, count, self._stride):
             kept |= {start + int(low[start : start + self._stride].argmin()) for low in lows}
-        rounds, self._dated = np.array(sorted(kept)), stretch.labels.dated
+        rounds, labels = np.array(sorted(kept)), stretch.labels
+        if not self._count:  # dates that many rounds share make no axis
+            self._dated = labels.dated and 2 * len(np.unique(top := labels.times(0, 1000))) > len(
+                top
+            )
         x = numbers = self._count + 1.0 + np.arange(count)
         if self._dated:
             x = stretch.labels.times(stretch.first, stretch.first + count)

@@ -119,7 +119,8 @@ def _wealth(status: Status, found: Statistics) -> Told:
     falls = f"Its worst drawdown was {fall(own)}, against {fall(baseline)}."
     if limit := status["settings"].get("max_drawdown"):
         behind = percent(status["worst_drawdown"])
-        tiles["Drawdown against the baseline"] = f"{behind}\nlimit {percent(limit)}"
+        del tiles["Worst drawdown"]
+        tiles["Relative drawdown"] = f"{behind}\nlimit {percent(limit)}"
         falls = (
             f"Its worst drawdown against the baseline was {behind}, where the limit is "
             f"{percent(limit)}."

@@ -121,7 +121,7 @@ def _find_tasks(plan: Plan) -> None:
     plan.keys = [one for name in _TASKS if (one := plan.named([name]))]
     others = [one for one in plan.free if one not in plan.keys and not one.is_index]
     others = [one for one in others if one.holds_words or one.is_whole or keys.is_id(one)]
-    grid.cells(*placing, *plan.keys, *others)
+    grid.texts(*placing, *plan.keys, *others)
     distinct = keys.codes(grid, placing + plan.keys).max()
     for column in sorted(others, key=lambda one: not one.holds_words):
         # A column that counts the rows would tell apart anything.

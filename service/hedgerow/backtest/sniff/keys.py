@@ -49,7 +49,7 @@ def find(plan: Plan) -> None:
     if plan.label is None or not (known or words):
         return
     when = [*plan.when, *filter(None, [plan.cutoff])]
-    grid.cells(*when, *known, *words)
+    grid.texts(*when, *known, *words)
     varied = [column for column in known + words if codes(grid, [column]).any()]
     plan.leave_out([one for one in known if one not in varied], "the same in every row")
     known, words = ([one for one in some if one in varied] for some in (known, words))

@@ -222,7 +222,7 @@ def _shows_a_log(
     if plan.label is None or _totals(plan):
         return True
     # A long table has each arm's reward in each round.
-    plan.grid.cells(*plan.when, action)
+    plan.grid.texts(*plan.when, action)
     rounds, arms = (keys.codes(plan.grid, some) for some in (plan.when, [action]))
     return not keys.tell_apart(rounds, arms, False)
 

@@ -12,7 +12,7 @@ from hedgerow.backtest.prepare.horizons.rows import Rows, distinct, gather, read
 from hedgerow.backtest.prepare.table import Labels, Table
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.backtest.read.grid import key
-from hedgerow.backtest.read.spool import Spool, Texts
+from hedgerow.backtest.read.spool import Spool
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats
@@ -54,9 +54,7 @@ def load(plan: Plan, truth: Path | None = None) -> loading.Loaded:
     ahead = steps(made, rows.target[first], series[first]) if horizon is None else horizon[first]
     is_cutoff = plan.cutoff is not None and plan.cutoff.key == "cutoff"
     extra = Numbers(cells, levels, made, ahead, named, is_cutoff)
-    labels = Labels(
-        label.name, first, [Texts(*grid.cells(label))], grid.rows, rows.target, rows.dated
-    )
+    labels = Labels(label.name, first, grid.texts(label), grid.rows, rows.target, rows.dated)
     table = Table([*experts, OUTCOME], spool, np.arange(len(first)), labels, extra=extra)
     table = table.take(_playable(plan, cells, outcomes, experts, np.bincount(number)))
     codes = series[table.labels.rows]
