@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from tests.forecast.scoring import LOSSES, draw, extreme_outcomes, loss
@@ -19,7 +19,7 @@ randoms = st.integers(0, 2**32).map(np.random.default_rng)
 RECKLESS = {"rule": "paper", "horizon": 4, "width": 1, "norm": 1.5, "max_error": 2}
 
 
-@settings(max_examples=60)
+@settings(max_examples=60, phases=[Phase.generate])  # a seed does not shrink
 @given(
     scoring=losses,
     spread=powers,
@@ -37,6 +37,7 @@ def test_the_floor_holds_and_the_worst_case_is_exact(
             numbers, names = rng.integers(1, 4), rng.choice(["abc", "abc", "ac", "a"])
             forecasts = {name: draw(rng, scoring, numbers, spread=spread) for name in names}
             waiting.append((local.decide(forecasts=forecasts), forecasts["a"]))
+            assert total - sum(Fraction(one["at_risk"]) for one, _ in waiting) >= -max_loss
         if not waiting or (t < 30 and len(waiting) < most_open):
             continue
         answer, base = waiting.pop(rng.integers(len(waiting)))
