@@ -93,11 +93,11 @@ def test_it_equals_a_twin_that_held_the_same_and_was_told_the_truth(seed):
 
 
 def test_only_the_latest_twenty_can_be_corrected_and_the_state_does_not_grow():
-    one, sizes, answers = fund(), set(), []
+    one, sizes, answers = fund(), [], []
     for payoffs in moves(0, 45):
         answers.append(one.round(payoffs))
-        sizes.add(sum(array.nbytes for array in one.session.state.arrays.values()))
-    assert len(sizes) == 1
+        sizes.append(sum(array.nbytes for array in one.session.state.arrays.values()))
+    assert len(set(sizes[19:])) == 1
     before = one.status
     with pytest.raises(ConflictError, match="latest 20"):
         one.correct(answers[-21], FLAT)

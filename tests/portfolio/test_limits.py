@@ -64,7 +64,7 @@ def test_an_adversary_that_lures_and_strikes_crosses_neither(chosen, bait, seed)
 
 
 class Owner:
-    """Changes its mind, misreports, and picks the returns after seeing the weights."""
+    """Changes its mind, pays in, misreports, and picks the returns after seeing the weights."""
 
     def __init__(self, chosen, rng):
         self.fund, self.rng, self.range = Fund(**chosen), rng, chosen["payoff_range"]
@@ -104,7 +104,11 @@ class Owner:
         return corner(self.fund, answer, max if move == "b" else min, self.rates())
 
     def decide(self):
-        answer, cap = self.fund.decide(), self.fund.settings.get("max_weight", 1)
+        held, holdings = self.fund.own.held, None
+        if held and self.fund.settings["baseline"] == "cash" and self.rng.random() < 0.2:
+            diluted = self.rng.random()  # by a deposit
+            holdings = {name: float(held.get(name, 0)) * diluted for name in ABC}
+        answer, cap = self.fund.decide(holdings=holdings), self.fund.settings.get("max_weight", 1)
         for name in ABC:
             most = cap.get(name, 1) if isinstance(cap, dict) else cap
             assert answer["weights"][name] <= max(most, answer["baseline"].get(name, 0) + 1e-15)

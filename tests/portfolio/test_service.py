@@ -71,3 +71,22 @@ def test_an_open_decision_that_could_cross_a_limit_is_refused(http, fund):
     decision["worst"] = snapshot["state"]["arrays"]["ledger"]["reserved"][0] = 1
     problem = refused(http.put(f"{fund.path}/snapshot", json=snapshot), 422, "invalid_snapshot")
     assert "could cross a limit" in problem["detail"]
+
+
+def test_a_correction_survives_listings_batches_and_a_snapshot(http, fund):
+    twin = Remote.create(http, examples.SETTINGS["portfolio"], id=f"{fund.id}-twin")
+    ok(twin.post("/rounds", {"rounds": [RISE] * 3}))
+    for one, stocks in ((fund, 99), (twin, 0.1)):
+        ok(one.decide("first"))
+        ok(one.report("first", RISE))
+        ok(one.post("/rounds", {"rounds": [RISE] * 20}))
+        ok(http.put(f"{one.path}/snapshot", json=one.get("/snapshot")))
+        ok(one.decide("monday", holdings={"stocks": 0.2}))
+        report = {"payoffs": RISE["payoffs"] | {"stocks": stocks}, "filled": {"stocks": 0.3}}
+        assert ("warning" in ok(one.report("monday", report))) == (one is fund)
+        ok(http.put(f"{one.path}/experts/gold"))
+        ok(http.put(f"{one.path}/snapshot", json=one.get("/snapshot")))
+    refused(http.put(f"{fund.path}/decisions/first/report", json=RISE), 409, "not_correctable")
+    ok(http.put(f"{fund.path}/decisions/monday/report", json=RISE))
+    assert ok(fund.decide())["weights"] == pytest.approx(ok(twin.decide())["weights"], rel=1e-9)
+    assert fund.get()["wealth"] == twin.get()["wealth"]

@@ -53,11 +53,10 @@ def is_sound(fund: Fund) -> bool:
 def is_sound_journal(fund: Fund, state: State) -> bool:
     """A correction takes up an entry's state, so each must be one that could be imported."""
     stored, dtype = state.arrays.get(journal.NAME), journal.entry_layout(len(state.names))
-    if stored is None or stored.shape != (journal.LENGTH, dtype.itemsize):
+    if stored is None or stored.shape[1:] != (dtype.itemsize,) or len(stored) > journal.LENGTH:
         return stored is None
     entries = journal.Journal(state).entries
     entries = entries[np.argsort(entries["number"])]
-    entries = entries[entries["number"] != 0]
     rounds = np.append(entries["ledger"]["rounds"], read(fund.ledger).rounds)
     terms, now, places = entries["terms"], read(fund.terms), entries["places"]
     checks = [

@@ -17,6 +17,8 @@ from hedgerow.learning.jit import column, read
 from hedgerow.learning.portfolio import engine, leader
 from hedgerow.learning.portfolio.fund import BASE, Fund
 from hedgerow.sessions.history import ADVANTAGE, END, LOW_ROUND, History
+from hedgerow.sessions.renames import Rename
+from hedgerow.sessions.state import State
 
 # What a decision writes.
 _DECIDED = {
@@ -36,6 +38,16 @@ def settle(fund: Fund, ending: int, outcome: Outcome) -> None:
     """An expiry's returns are made up, so they teach nothing."""
     step = engine.settle if ending == EXPIRY else engine.report
     step(fund, outcome.awake, outcome.places, outcome.returns, outcome.idle, outcome.idle_return)
+
+
+def names_since(state: State, number: int) -> dict[str, str]:
+    """What each row was called when a decision was made, and what it is called now."""
+    then = state.names
+    for rename in map(Rename._make, reversed(state.renames)):
+        if rename.number >= number:
+            undone = {rename(name): name for name in (rename.old, rename.new)}
+            then = [undone.get(name, name) for name in then]
+    return dict(zip(then, state.names, strict=True))
 
 
 def replay(fund: Fund, log: Journal, history: History, number: int, true: Outcome) -> float:

@@ -1,6 +1,6 @@
 """The latest rounds, each with the state that it began from, so that one can be replayed.
 
-The journal is a fixed number of rows of bytes, and a round overwrites the oldest. Each row is
+The journal is rows of bytes. Once it is full, a round overwrites the oldest. Each row is
 stored apart, so a report writes only its own.
 """
 
@@ -21,7 +21,7 @@ from hedgerow.sessions.state import State
 
 NAME = "journal"
 LENGTH = 20
-EMPTY, REPORT, BATCH, EXPIRY = range(4)  # how a round ended. Only a REPORT can be corrected
+REPORT, BATCH, EXPIRY = range(3)  # how a round ended. Only a REPORT can be corrected
 
 # The arrays of a fund that a round can change, or that can change between rounds.
 PARTS = ("terms", "ledger", "account", "cushions", "experts", "assets", "spreads", "odds")
@@ -85,12 +85,13 @@ class Journal:
 
     def add(self, fund: Fund, number: int, ending: int, outcome: Outcome) -> None:
         """Call it before the round is settled."""
-        if (stored := self._state.arrays.get(NAME)) is None:
-            width = entry_layout(len(self._state.names)).itemsize
-            stored = self._state.arrays[NAME] = np.zeros((LENGTH, width), np.uint8)
-            self.edited.update(range(LENGTH))
-        oldest = int(stored[:, :8].view("<i8").argmin())
-        self.write(oldest, fund, number, ending, outcome, self._state.history.low or (-1, 0.0))
+        arrays = self._state.arrays
+        if (row := len(arrays.get(NAME, ()))) < LENGTH:
+            blank = np.zeros((1, entry_layout(len(self._state.names)).itemsize), np.uint8)
+            arrays[NAME] = np.concatenate([arrays[NAME], blank]) if row else blank
+        else:
+            row = int(arrays[NAME][:, :8].view("<i8").argmin())  # by number, so the oldest
+        self.write(row, fund, number, ending, outcome, self._state.history.low or (-1, 0.0))
 
     def write(
         self, row: int, fund: Fund, number: int, ending: int, one: Outcome, low: tuple[int, float]
@@ -106,16 +107,15 @@ class Journal:
         """The row and a copy of each entry from a decision's on, oldest first."""
         entries = self.entries.copy()
         for row in np.argsort(entries["number"]).tolist():
-            if entries[row]["number"] >= max(number, 1):
+            if entries[row]["number"] >= number:
                 yield row, entries[row]
 
     def clear(self) -> None:
-        if self.entries["number"].any():
-            self._state.arrays[NAME][:] = 0
-            self.edited.update(range(LENGTH))
+        if NAME in self._state.arrays:
+            self._state.arrays[NAME], self.edited = self._state.arrays[NAME][:0].copy(), set()
 
     def assets_in_use(self) -> Flags:
-        entries = self.entries[self.entries["number"] > 0]
+        entries = self.entries
         assets = entries["assets"]
         used = entries["listed"] | ~assets["delisted"] | assets["committed"]
         used |= entries["places"].any(axis=1) | (assets["held"] + assets["base_held"] > 0)
@@ -126,7 +126,7 @@ class Journal:
         if NAME not in self._state.arrays:
             return
         old, count = self.entries, len(self._state.names)
-        new = np.zeros(LENGTH, entry_layout(len(sources)))
+        new = np.zeros(len(old), entry_layout(len(sources)))
         for name in new.dtype.names or ():
             values = old[name]
             if axis := _BY_ASSET.get(name):
@@ -135,5 +135,5 @@ class Journal:
                 values = np.concatenate([values, blank], axis).take(rows, axis)
             new[name] = values
         new["assets"]["delisted"][:, np.array(sources) < 0] = True  # it was not yet listed
-        self._state.arrays[NAME] = new.view(np.uint8).reshape(LENGTH, -1)
-        self.edited.update(range(LENGTH))
+        self._state.arrays[NAME] = new.view(np.uint8).reshape(len(new), new.itemsize)
+        self.edited.update(range(len(new)))

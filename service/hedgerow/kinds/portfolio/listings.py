@@ -45,11 +45,11 @@ class Listings(RosterSession[PortfolioSettings]):
     def add(self, name: str) -> None:
         if name in self.experts:
             return
-        self._drop_sold()
         super().add(name)
         self.state.arrays["assets"]["delisted"][self._places[name]] = False
         self._assemble()
         leader.introduce(self.state.arrays["odds"], self._places[name], len(self.experts))
+        self._drop_sold()
 
     def retire(self, name: str) -> None:
         if name in self._places and self.listed[self._places[name]]:

@@ -232,7 +232,7 @@ class PortfolioSession(Listings):
                 field="decision_id",
                 code="not_correctable",
             )
-        own = renames.in_report(own, self._names_since(number))
+        own = renames.in_report(own, corrections.names_since(self.state, number))
         false, true = journal.outcome_of(entry), journal.outcome_of(entry)
         self._warning = self._reader.warning(self._read_report(own, true))
         books, history = self.state.arrays["account"], self.state.history
@@ -248,15 +248,6 @@ class PortfolioSession(Listings):
         if after:
             history.note(int(entry["ledger"]["rounds"][0]) + 1, "correction", before, after)
         return gain
-
-    def _names_since(self, number: int) -> dict[str, str]:
-        """What each row was called when a decision was made, and what it is called now."""
-        then = self.state.names
-        for rename in map(renames.Rename._make, reversed(self.state.renames)):
-            if rename.number >= number:
-                undone = {rename(name): name for name in (rename.old, rename.new)}
-                then = [undone.get(name, name) for name in then]
-        return dict(zip(then, self.state.names, strict=True))
 
     # Many rounds at once.
 

@@ -170,11 +170,12 @@ def is_breach(terms: Terms, value: float, trades: bool) -> bool:
 @inner
 def _has_strayed(fund: Fund, awake: Flags, places: Floats, equity: float) -> bool:
     """Whether what was held put more at risk than the decision did."""
-    differs = False
+    differs = is_known = False  # format 2 did not keep the decision's weights
     for i in range(len(awake)):
         fund.wanted[i] = fund.assets[i].weight
         differs |= places[OWN, i] != fund.wanted[i]
-    if not differs:
+        is_known |= fund.wanted[i] > 0.0
+    if not (differs and is_known):
         return False
     decided = exposure(fund, awake, fund.wanted, places[BASE], 0.0, 0.0)
     return (
