@@ -48,6 +48,7 @@ def test_a_bad_payoff_names_its_expert_and_the_next_report_works(http, ranker, v
         ({"payoffs": {"current": 0, "NEW": 0}}, "payoffs.NEW", "did you mean 'new'"),
         ({"payoffs": {"current": 0}}, "payoffs.new", "needs a payoff"),
         (WIN | {"outcome": 1}, "outcome", "takes payoffs"),
+        (WIN | {"forecast": 1}, "forecast", "spelling"),  # which is also a kind
         ({}, "payoffs", "required"),
         ([], "body", "object"),
     ],
@@ -64,6 +65,7 @@ def test_a_report_that_would_teach_nothing(ranker, body, field, words):
         (RANKER | {"kind": "oracle"}, "kind"),
         (RANKER | {"id": "a}:{b"}, "id"),
         (RANKER | {"maxloss": 1}, "maxloss"),
+        (RANKER | {"bandit": 1}, "bandit"),
         (RANKER | {"max_loss": 0}, "max_loss"),
         (RANKER | {"max_loss": None}, "max_loss"),
         (RANKER | {"payoff_range": [1, 1]}, "payoff_range"),

@@ -29,17 +29,17 @@ Proposal: Any = _of_any_kind("Proposal", [one.proposal for one in _messages], re
 
 
 class Unreadable(Answer):
-    id: str
+    id: str = Field(description="The session's id.")
     error: str = Field(description="The code that any request to this session gets.")
 
 
 class Page(Answer):
-    sessions: list[Summary | Unreadable]
+    sessions: list[Summary | Unreadable] = Field(description="In order of id.")
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
 class Decision(Proposal):  # type: ignore[misc]
-    decision_id: str
+    decision_id: str = Field(description="What to report to.")
     state: DecisionState = Field(description="As of now. Act only on a decision that is `open`.")
     expires_at: float | None = Field(
         default=None, description="With `wait`: seconds since the epoch."
@@ -51,12 +51,12 @@ class DecisionRecord(Decision):
 
 
 class DecisionPage(Answer):
-    decisions: list[DecisionRecord]
+    decisions: list[DecisionRecord] = Field(description="In the order that was asked for.")
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
 class Settlement(Progress):
-    decision_id: str
+    decision_id: str = Field(description="The decision that was reported.")
     gain: float = Field(description="This decision's payoff less the baseline's, net of its fee.")
     warning: str | None = Field(
         default=None, description="What looks wrong in the report, and how to correct it."
@@ -64,12 +64,14 @@ class Settlement(Progress):
 
 
 class BatchResult(Progress):
-    decisions: list[Proposal]
+    decisions: list[Proposal] = Field(description="One for each round, in order.")
 
 
 class BulkResult(Answer):
     status: int = Field(description="As for the same request on its own.")
-    body: Decision | Settlement | Problem
+    body: Decision | Settlement | Problem = Field(
+        description="The response to the same request on its own."
+    )
 
 
 class BulkResults(Answer):
@@ -77,48 +79,67 @@ class BulkResults(Answer):
 
 
 class NodeInput(Answer):
-    type: Literal["node", "expert", "baseline", "leader"]
-    node: int | None = None
-    expert: str | None = None
+    type: Literal["node", "expert", "baseline", "leader"] = Field(
+        description="`leader` is the session's own best guess."
+    )
+    node: int | None = Field(default=None, description="With `node`: its id.")
+    expert: str | None = Field(default=None, description="With `expert`: its name.")
 
 
 class Node(Answer):
-    id: int
-    left: NodeInput
-    right: NodeInput
+    id: int = Field(description="Its place in `nodes`.")
+    left: NodeInput = Field(description="The input that it loses almost nothing against.")
+    right: NodeInput = Field(description="The input that it moves to while that one does better.")
     gate: float = Field(description="The share that goes to the right input.")
-    rate: float | None = Field(default=None, description="Rule `cushion`, as are the next two.")
-    cushion: float | None = None
-    unpaid: float | None = None
-    window: float | None = Field(default=None, description="Rule `paper`, as are the next two.")
-    z: float | None = None
-    x: float | None = None
+    rate: float | None = Field(
+        default=None, description="Rule `cushion`: the part of its cushion that a round may risk."
+    )
+    cushion: float | None = Field(
+        default=None, description="Rule `cushion`: what it has, and so the most that it can lose."
+    )
+    unpaid: float | None = Field(
+        default=None,
+        description="Rule `cushion`: its share of `max_loss` that is still to be released.",
+    )
+    window: float | None = Field(
+        default=None, description="Rule `paper`: its n, the rounds that it remembers."
+    )
+    z: float | None = Field(
+        default=None, description="Rule `paper`: its Z, which sets how much it may lose."
+    )
+    x: float | None = Field(
+        default=None, description="Rule `paper`: the discounted sum of the right input's lead."
+    )
 
 
 class Tree(Answer):
-    root: int
-    nodes: list[Node]
+    root: int = Field(description="The id of the node whose mix is the decision.")
+    nodes: list[Node] = Field(description="Children before parents.")
 
 
 class HistoryPoint(Answer):
-    round: int
+    round: int = Field(description="How many rounds had been reported.")
     time: float | None = Field(description="Seconds since the epoch, if it is known.")
-    advantage: float
+    advantage: float = Field(description="Payoff until then less the baseline's.")
 
 
 class Change(Answer):
-    type: Literal["settings", "rename", "correction"]
-    round: int
+    type: Literal["settings", "rename", "correction"] = Field(
+        description="What was changed: settings, an expert's name, or a report."
+    )
+    round: int = Field(description="How many rounds had been reported.")
     time: float | None = Field(description="Seconds since the epoch, if it is known.")
-    before: dict[str, Any]
-    after: dict[str, Any]
+    before: dict[str, Any] = Field(description="The values that were replaced.")
+    after: dict[str, Any] = Field(description="The values that replaced them.")
 
 
 class History(Answer):
-    floor: float
+    floor: float = Field(description="As of now.")
     points: list[HistoryPoint] = Field(description="The end and the low point of each bucket.")
-    weight_rounds: list[int]
-    weight_times: list[float | None]
+    weight_rounds: list[int] = Field(description="The round at which each bucket ends.")
+    weight_times: list[float | None] = Field(
+        description="The same in seconds since the epoch, where known."
+    )
     weights: dict[str, list[float]] = Field(description="At `weight_rounds`, to three decimals.")
     changes: list[Change] = Field(description="The latest 200, oldest first.")
 
@@ -133,4 +154,4 @@ class StoreHealth(Answer):
 
 
 class Health(Answer):
-    status: Literal["ok"]
+    status: Literal["ok"] = Field(description="Anything else is an error response.")

@@ -12,7 +12,7 @@ from hedgerow import json_limits
 from hedgerow.api.middleware import Call
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, MediaTypeError, TooLargeError
-from hedgerow.kinds import KINDS
+from hedgerow.kinds import KINDS, AnySettings
 from hedgerow.sessions.fields import validated
 from hedgerow.store.snapshots import Snapshot
 from hedgerow.store.snapshots.pieces import Pieces
@@ -25,7 +25,9 @@ class Body:
 
     def __init__(self, annotation: Any, is_required: bool) -> None:
         self._validator, self._is_required = TypeAdapter(annotation), is_required
-        self._is_snapshot = get_args(annotation)[0] is Snapshot
+        model = get_args(annotation)[0]
+        self._is_snapshot = model is Snapshot
+        self._tags = KINDS if model == get_args(AnySettings)[0] else ()
 
     async def read(self, call: Call, receive: Receive) -> Any:
         if self._is_snapshot:
@@ -49,7 +51,7 @@ class Body:
             raise InvalidError("body", "this request needs a JSON body")
         context = [call.sessions.limits, 0]  # and the count of items so far
         validate = partial(self._validator.validate_json, context=context)
-        return validated(validate, text or b"{}", KINDS)
+        return validated(validate, text or b"{}", self._tags)
 
 
 async def _receive(

@@ -21,13 +21,13 @@ _HEADERS = {
 
 
 class Problem(BaseModel):
-    type: str
-    title: str
-    status: int
+    type: str = Field(description="Always `about:blank`. Use `code`.")
+    title: str = Field(description="The HTTP status, in words.")
+    status: int = Field(description="The HTTP status.")
     code: str = Field(description="Stable, for programs.")
     detail: str = Field(description="The cause and the fix, for people.")
     field: str | None = Field(None, description="The path of the field at fault.")
-    request_id: str
+    request_id: str = Field(description="As in `X-Request-Id` and the service's log.")
     decision_id: str | None = Field(None, description="With `decision_open`: the open one.")
 
 

@@ -61,7 +61,9 @@ class Rename(Input):
 
 class Batch(Input):
     rounds: list[Annotated[Round, _counted("max_batch_rounds", "rounds")]] = Field(
-        min_length=1, fail_fast=True
+        min_length=1,
+        fail_fast=True,
+        description="Each has the fields of a decision and of its report.",
     )
     batch_id: Id | None = Field(default=None, description="Makes the batch safe to repeat.")
     warm_start: Flag = Field(
@@ -72,10 +74,12 @@ class Batch(Input):
 class BulkItem(Input):
     """A decision or a report: exactly one of `decide` and `report`."""
 
-    session_id: Id
-    decision_id: Id | None = None
-    decide: Offer | None = None
-    report: Report | None = None
+    session_id: Id = Field(description="The session that it is for.")
+    decision_id: Id | None = Field(
+        default=None, description="A report needs it. A decision's is made up if absent."
+    )
+    decide: Offer | None = Field(default=None, description="A decision's request, without its id.")
+    report: Report | None = Field(default=None, description="What came of the decision.")
 
 
 _Malformed = Annotated[Any, Field(description="Anything else gets a 422 as its own result.")]
@@ -83,4 +87,6 @@ _OR_REFUSAL = WrapValidator(_or_refusal, json_schema_input_type=BulkItem | _Malf
 
 
 class Bulk(Input):
-    items: list[Annotated[BulkItem, _OR_REFUSAL, _counted("max_bulk_items", "items")]]
+    items: list[Annotated[BulkItem, _OR_REFUSAL, _counted("max_bulk_items", "items")]] = Field(
+        description="Those for one session apply in order."
+    )

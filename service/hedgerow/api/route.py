@@ -39,8 +39,12 @@ async def _caller(request: Request, _key: Annotated[Any, Depends(_API_KEY)]) -> 
 
 Caller = Annotated[Call, Depends(_caller)]
 Anyone = Annotated[Call, Depends(_anyone)]
-SessionId = Annotated[str, Path(pattern=ID_PATTERN, examples=["ranker"])]
-DecisionId = Annotated[str, Path(pattern=ID_PATTERN, examples=["req-1"])]
+SessionId = Annotated[
+    str, Path(pattern=ID_PATTERN, examples=["ranker"], description="The session's id.")
+]
+DecisionId = Annotated[
+    str, Path(pattern=ID_PATTERN, examples=["req-1"], description="The decision's id.")
+]
 
 
 class _ParsedRequest(Request):

@@ -18,8 +18,8 @@ from hedgerow.sessions.state import Decision
 
 
 class ExpertsSettings(RosterSettings):
-    kind: Literal["experts"]
-    payoff_range: Range
+    kind: Literal["experts"] = Field(description="Weighs experts whose payoffs are all reported.")
+    payoff_range: Range = Field(description="The least and the greatest payoff.")
     clip: Clip = False
     turnover_fee: TurnoverFee = 0.0
 

@@ -91,7 +91,9 @@ class Settings(PaperSettings):
     wait: Wait | None = Field(
         default=None, description="Seconds until an unreported decision expires."
     )
-    on_expiry: Expiry = Field(default="worst_case", description="What an expired decision books.")
+    on_expiry: Expiry = Field(
+        default="worst_case", description="What is recorded for an expired decision."
+    )
     default_payoff: Number | None = Field(
         default=None, description="The payoff, outcome or reward that `on_expiry: default` reports."
     )

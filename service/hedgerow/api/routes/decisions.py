@@ -65,10 +65,14 @@ async def correct_report(
 async def list_decisions(
     call: Caller,
     session_id: SessionId,
-    state: Annotated[DecisionState | None, Query()] = None,
-    order: Annotated[Literal["oldest", "newest"], Query()] = "oldest",
-    cursor: Annotated[str, Query(pattern=_CURSOR)] = "",
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    state: Annotated[DecisionState | None, Query(description="Only those in this state.")] = None,
+    order: Annotated[
+        Literal["oldest", "newest"], Query(description="Which come first.")
+    ] = "oldest",
+    cursor: Annotated[
+        str, Query(pattern=_CURSOR, description="The last page's `next_cursor`.")
+    ] = "",
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most on a page.")] = 100,
 ) -> Json:
     """Those that are open or still remembered, in the order in which they were made."""
     address, newest = (call.tenant, session_id), order == "newest"

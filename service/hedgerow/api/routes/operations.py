@@ -25,7 +25,10 @@ async def liveness(call: Anyone) -> Any:
 
 @router.get("/readyz", response_model=answers.Health)
 async def readiness(
-    call: Anyone, check: Annotated[Literal["writable", "reachable"], Query()] = "writable"
+    call: Anyone,
+    check: Annotated[
+        Literal["writable", "reachable"], Query(description="What the store must be.")
+    ] = "writable",
 ) -> Any:
     """Every primary has just taken a write. Otherwise 503, with the cause.
 

@@ -16,7 +16,12 @@ from hedgerow.store.snapshots.pieces import Pieces
 
 router = route.router("sessions", "/v1/sessions")
 
-ExpertName = Annotated[str, Path(pattern=NAME_PATTERN, max_length=128, examples=["newer"])]
+ExpertName = Annotated[
+    str,
+    Path(
+        pattern=NAME_PATTERN, max_length=128, examples=["newer"], description="The expert's name."
+    ),
+]
 
 
 @router.post(
@@ -26,15 +31,17 @@ ExpertName = Annotated[str, Path(pattern=NAME_PATTERN, max_length=128, examples=
     openapi_extra=examples.spec(examples.SETTINGS),
 )
 async def create_session(call: Caller, body: AnySettings) -> Json:
-    """Repeating it with the same `id` and settings gives the first answer."""
+    """Repeating it with the same `id` and settings gives the first response."""
     return Json(await call.sessions.create(call.tenant, body), 201)
 
 
 @router.get("", response_model=answers.Page)
 async def list_sessions(
     call: Caller,
-    cursor: Annotated[str, Query(pattern=f"^$|{ID_PATTERN}")] = "",
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    cursor: Annotated[
+        str, Query(pattern=f"^$|{ID_PATTERN}", description="The last page's `next_cursor`.")
+    ] = "",
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most on a page.")] = 100,
     prefix: Annotated[str, Query(description="Only the ids that start with this.")] = "",
 ) -> Json:
     """Your sessions, in order of id."""
@@ -43,6 +50,7 @@ async def list_sessions(
 
 @router.get("/{session_id}", response_model=answers.Status)
 async def get_status(call: Caller, session_id: SessionId) -> Json:
+    """Where it stands against its baseline and its floor, and what it has learned."""
     return Json(await call.sessions.view((call.tenant, session_id), views.status))
 
 

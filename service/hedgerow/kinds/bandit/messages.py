@@ -73,7 +73,7 @@ class Lift(Response):
         default=None,
         description="The lower end of a 95% interval on `lift`, valid however often it is read.",
     )
-    lift_high: float | None = Field(default=None, description="The upper end.")
+    lift_high: float | None = Field(default=None, description="That interval's upper end.")
 
 
 class ArmRecord(Lift):
@@ -83,7 +83,7 @@ class ArmRecord(Lift):
         "Arms were shown at different times, so compare them by `lift`."
     )
     low: float = Field(description="The lower end of a 95% interval on the mean.")
-    high: float = Field(description="The upper end.")
+    high: float = Field(description="That interval's upper end.")
 
 
 class BanditStatus(ClippingStatus):

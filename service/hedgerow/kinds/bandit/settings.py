@@ -23,7 +23,9 @@ Reserve = Literal["worst_case", "measured"]
 class GateSettings(Settings):
     """Of every kind that sees only the reward of what it drew."""
 
-    payoff_range: Range = (0.0, 1.0)
+    payoff_range: Range = Field(
+        default=(0.0, 1.0), description="The least and the greatest reward."
+    )
     clip: Clip = False
     seed: Seed | None = Field(default=None, description="Makes the draws repeatable.")
     wait: Wait | None = Field(default=DEFAULT_WAIT, description="Seconds until a decision expires.")
@@ -45,7 +47,7 @@ class GateSettings(Settings):
 
 
 class BanditSettings(GateSettings, RosterSettings):
-    kind: Literal["bandit"]
+    kind: Literal["bandit"] = Field(description="Draws an arm, and sees only that arm's reward.")
     min_share: dict[Name, Annotated[float, Field(strict=True, ge=0, le=1)]] | None = Field(
         default=None, description="The least chance of an arm: at most its share of the baseline."
     )

@@ -24,8 +24,10 @@ FLAT = "flat"
 
 
 class BitSettings(Settings):
-    kind: Literal["bit"]
-    payoff_range: Range = (-1.0, 1.0)
+    kind: Literal["bit"] = Field(description="Bets on the sign of the next outcome.")
+    payoff_range: Range = Field(
+        default=(-1.0, 1.0), description="The least and the greatest outcome. It must span 0."
+    )
     clip: Clip = False
     turnover_fee: TurnoverFee = 0.0
     programs: Flag = Field(

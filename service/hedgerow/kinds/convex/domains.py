@@ -17,9 +17,9 @@ Point = Annotated[list[Number], Field(min_length=1, max_length=MAX_DIMENSION)]
 
 
 class Box(Input):
-    type: Literal["box"]
-    low: Point
-    high: Point
+    type: Literal["box"] = Field(description="Each coordinate has bounds of its own.")
+    low: Point = Field(description="Each coordinate's least value.")
+    high: Point = Field(description="Each coordinate's greatest value.")
 
     def middle(self) -> Floats:
         if len(self.low) != len(self.high):
@@ -36,9 +36,9 @@ class Box(Input):
 
 
 class Ball(Input):
-    type: Literal["ball"]
-    center: Point
-    radius: Positive
+    type: Literal["ball"] = Field(description="The points within a distance of a center.")
+    center: Point = Field(description="Its coordinates.")
+    radius: Positive = Field(description="The distance, which is Euclidean.")
 
     def middle(self) -> Floats:
         return np.array(self.center)
@@ -51,8 +51,10 @@ class Ball(Input):
 
 
 class Simplex(Input):
-    type: Literal["simplex"]
-    dimension: Annotated[int, Field(strict=True, ge=2, le=MAX_DIMENSION)]
+    type: Literal["simplex"] = Field(description="Non-negative coordinates that sum to 1.")
+    dimension: Annotated[int, Field(strict=True, ge=2, le=MAX_DIMENSION)] = Field(
+        description="How many coordinates a point has."
+    )
 
     def middle(self) -> Floats:
         return np.full(self.dimension, 1 / self.dimension)

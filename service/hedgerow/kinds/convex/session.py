@@ -27,8 +27,8 @@ OVERSHOOT = 1 + 1e-12  # a gradient scaled to exactly max_gradient may come out 
 
 
 class ConvexSettings(Settings):
-    kind: Literal["convex"]
-    domain: Domain
+    kind: Literal["convex"] = Field(description="Chooses a point in a convex set, from gradients.")
+    domain: Domain = Field(description="The set that points are chosen from.")
     baseline: Point | None = Field(
         default=None, description="A point. The domain's middle by default."
     )

@@ -19,7 +19,7 @@ Levels = Annotated[list[Level], Field(min_length=1, max_length=MOST_QUANTILES, f
 
 
 class ForecastSettings(RosterSettings):
-    kind: Literal["forecast"]
+    kind: Literal["forecast"] = Field(description="Blends the experts' forecasts.")
     loss: Literal["square", "absolute", "pinball"] = Field(
         default="square", description="How a number is scored. A decision's loss is the sum."
     )

@@ -26,7 +26,7 @@ Caps = Annotated[
 
 
 class PortfolioSettings(RosterSettings):
-    kind: Literal["portfolio"]
+    kind: Literal["portfolio"] = Field(description="Shares wealth among assets, and compounds.")
     payoff_range: Range = Field(description="Bounds on one period's simple return, from −1 up.")
     max_loss: Positive | None = Field(
         default=None, description="Below 1: the share of the baseline's wealth that may be lost."

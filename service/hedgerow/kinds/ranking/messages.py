@@ -19,7 +19,9 @@ ItemId = Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_ID)]
 
 
 class RankingSettings(GateSettings):
-    kind: Literal["ranking"]
+    kind: Literal["ranking"] = Field(
+        description="Orders a page of items that may never come again."
+    )
     reserve: Reserve = Field(default="measured", description=RESERVE)
 
     @property
