@@ -24,11 +24,12 @@ function nowPanel(now, { kind, features }) {
     el("p", {}, `What the next decision would be${features ? ", for someone of whom nothing is known" : ""}.`));
 }
 
-function decisionsPanel(title, { decisions }, none) {
+function decisionsPanel(title, { decisions }) {
   const chosen = (one) => one.action ?? one.ranking ?? one.forecast ?? one.point
-    ?? (one.weights ? Object.fromEntries(largestFirst(one.weights)) : one.bet ?? one.confidence);
-  const rows = decisions.map((one) => [one.decision_id, one.state, brief(chosen(one), 3), one.at_risk]);
-  return panel(title, rows.length ? el("div", { className: "wrapped" }, table(["id", "state", "decision", "at risk"], rows)) : el("p", {}, none));
+    ?? (one.weights ? largestFirst(one.weights).map(([name, share]) => `${name} ${Math.round(100 * share)}%`) : one.bet ?? one.confidence);
+  const short = (id) => el("span", { title: id }, id.length > 14 ? `${id.slice(0, 6)}…${id.slice(-6)}` : id);
+  const rows = decisions.map((one) => [short(one.decision_id), one.state, brief(chosen(one), 2)]);
+  return panel(title, el("div", { className: "wrapped" }, table(["id", "state", "decision"], rows)));
 }
 
 function settingsPanel({ settings: { id, ...settings } }) {
@@ -41,6 +42,5 @@ function changesPanel({ changes }) {
     ? Object.keys(after).map((name) => `${name}: ${brief(before[name])} → ${brief(after[name])}`).join("; ")
     : `${type}: ${brief(before)} → ${brief(after)}`;
   const rows = changes.toReversed().map((one) => [when(one.time), one.round, told(one)]);
-  return panel("Changes", rows.length ? el("div", { className: "wrapped" }, foldedTable(["when", "round", "what"], rows, FIRST_ROWS))
-    : el("p", {}, "None. PATCH the session to change a limit, or to pause it."));
+  return panel("Changes", el("div", { className: "wrapped" }, foldedTable(["when", "round", "what"], rows, FIRST_ROWS)));
 }

@@ -4,7 +4,7 @@ const FIRST_ROWS = 8;
 
 const MEANINGS = {
   "Advantage": "Payoff so far less the baseline's, net of fees.",
-  "Its 95% interval": "Where the true advantage lies. The figure above is an estimate.",
+  "Its 95% interval": "Where the true advantage lies: it can only be estimated.",
   "Lowest": "The lowest that the advantage has been.",
   "Floor": "The advantage is never let below this.",
   "Room left": "What new decisions may still put at risk.",
@@ -90,15 +90,15 @@ function sessionView({ status, history, tree, now, open, recent }) {
     el("div", { className: "panels" },
       hasLifts ? liftPanel(status, against) : "",
       nowPanel(now, status),
-      hasLifts ? "" : regretChart(status),
       (status.kind === "portfolio" ? wealthChart : advantageChart)(history, status),
       weightsChart(history, status),
+      hasLifts ? "" : regretChart(status),
       status.features ? featuresPanel(status) : "",
       status.preferences ? preferencesPanel(status) : "",
-      decisionsPanel("Latest decisions", recent, "None is remembered. Rounds played in a batch are not listed."),
-      decisionsPanel("Oldest open decisions", open, "None is open."),
+      recent.decisions.length ? decisionsPanel("Latest decisions", recent) : "",
+      open.decisions.length ? decisionsPanel("Oldest open decisions", open) : "",
       settingsPanel(status),
-      changesPanel(history)),
+      history.changes.length ? changesPanel(history) : ""),
     el("div", { className: "panels" }, treePanel(tree)),
   ];
 }
