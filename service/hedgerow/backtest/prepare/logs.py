@@ -1,5 +1,6 @@
 """A log of decisions, checked and oldest first. Its numeric features stay in the spool."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -71,6 +72,7 @@ def rounds(table: Table) -> Iterator[dict[str, Any]]:
 def load(plan: Plan) -> Table:
     grid, roles, context = plan.grid, plan.roles, dict(sorted(plan.values.items()))
     _check_names(list(context))
+    grid.has_experts = False
     amounts = [column for role, column in roles.items() if role not in ("action", "baseline")]
     numeric = amounts + [
         one for one in context.values() if _is_numeric(one) and one not in plan.when
@@ -204,15 +206,19 @@ def _arms(plan: Plan, labels: Labels) -> tuple[list[str], Ints, Ints | None]:
 
 
 def _spellings(plan: Plan, seen: Counter[str]) -> dict[str, str]:
-    """Each name's usual spelling. A rare one that differs only in letter case is a slip."""
-    usual = {name.casefold(): name for name, _ in reversed(seen.most_common())}
+    """Each name's usual spelling. A rare one that differs only in case or the like is a slip."""
+
+    def folded(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+    usual = {folded(name): name for name, _ in reversed(seen.most_common())}
     spelt = {name: name for name in seen if name}
     for name in spelt:
-        if name != (other := usual[name.casefold()]) and not plan.options.names(name):
+        if name != (other := usual[folded(name)]) and not plan.options.names(name):
             is_slip = 5 * seen[name] <= seen[other]
             spelt[name], taken = (other, "one arm") if is_slip else (name, "two arms")
             say = plan.account.note if is_slip else plan.account.warn
-            say(f"{name!r} and {other!r} differ only in letter case, and were taken as {taken}.")
+            say(f"{name!r} and {other!r} are spelt nearly alike, and were taken as {taken}.")
     return spelt
 
 

@@ -34,6 +34,7 @@ class Column:
     sample: list[Cell]
     levels: tuple[str, ...] = ()  # under a header of two levels
     is_index: bool = False  # of a frame
+    has_decimal_commas: bool = False  # by the user's word
 
     def __post_init__(self) -> None:
         if not self.levels and (match := _STRINGIFIED.fullmatch(self.name)):
@@ -48,6 +49,8 @@ class Column:
     @cached_property
     def numbers(self) -> Floats:
         """The sample, with NaN for whatever is no number."""
+        if self.has_decimal_commas:
+            return np.array([numbers.parse(cell, "comma") for cell in self.sample], dtype=float)
         with suppress(TypeError, ValueError):
             if not any("_" in cell for cell in self.sample[:5] if isinstance(cell, str)):
                 return np.array(self.sample, dtype=float)
@@ -96,6 +99,7 @@ class Batch:
 class Grid(ABC):
     in_memory = False
     has_names = True  # False: it has no header, so the names are made up
+    has_experts = True  # so that a column can be left out by naming the others
     is_bare = False  # an array: every column is what the caller says
     header_row: int | None = None
     rows: Ints  # the rows' numbers, once some column has been read
@@ -169,6 +173,6 @@ class Grid(ABC):
         fix = "fix it"
         if numbers.is_number(cell):
             fix = f"the rest of the table has a decimal {decimal}"
-        elif len(names) > 1 and key(name) != OUTCOME:
+        elif self.has_experts and len(names) > 1 and key(name) != OUTCOME:
             fix += f", or leave its column out with {self.options.without(name, names)}"
         raise cell_error(int(rows[row]), name, f"{str(cell)[:60]!r} is not a number; {fix}")

@@ -52,7 +52,9 @@ class RowGrid(Grid):
             sample = [cells[place] if place < len(cells) else None for _, cells in self._sample]
             if name or filled(sample):
                 levels = found.levels[place] if found.levels else ()
-                columns.append(Column(place, name, sample, levels))
+                columns.append(
+                    Column(place, name, sample, levels, False, options.decimal == "comma")
+                )
         super().__init__(columns, options)
 
     def _body(self) -> Iterator[Row]:

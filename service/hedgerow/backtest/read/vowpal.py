@@ -48,10 +48,12 @@ def _of_json(number: int, line: str) -> Event:
         flat = {f"_label_{key}".lower(): one for key, one in event.get("_label", {}).items()}
         flat |= {key.lower(): one for key, one in event.items()}
         context = event["c"] if isinstance(event.get("c"), dict) else event
-        action = flat.get("_label_action") or flat["_labelindex"] + 1
+        action = int(float(flat.get("_label_action") or flat["_labelindex"] + 1))
         # Its place in the list of actions may change from one event to the next.
         chosen = (
-            context["_multi"][flat.get("_labelindex", action - 1)] if "_multi" in context else {}
+            context["_multi"][int(flat.get("_labelindex", action - 1))]
+            if "_multi" in context
+            else {}
         )
         name = chosen.get("_tag") or chosen.get("i", {}).get("id") or action
         return number, [name, flat["_label_cost"], flat["_label_probability"]], dict(_flat(context))
@@ -70,7 +72,7 @@ def _events(text: Text) -> Iterator[Event]:
             if line.startswith("{"):
                 yield _of_json(number, line)
             elif not (label := _LABEL.search(line)):
-                shared = _features(line) if line.startswith("shared") else shared or {}
+                shared = _features(line) if line.startswith("shared") else shared
             elif shared is None and label[1] != "0":
                 yield number, list(label.groups()), _features(line)
             else:

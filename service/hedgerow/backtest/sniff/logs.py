@@ -33,6 +33,7 @@ _AMOUNTS = ("outcome", "revenue", "purchase", "payoff", "clicks", "y", "conversi
 _RESULT = re.compile(r"reward|click|conver|revenue|purchas|order|sale|profit|respon|reten|succe")
 _COSTS = ("cost", "loss")
 _TRIALS = re.compile(r"impr|visit|users|sessions|views|sent$|trials|expos|sample|traffic|^n$")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _PROPENSITIES = ("propensity", "propensityscore", "pscore", "actionprob", "actionprobability")
 _PROBABILITIES = (*_PROPENSITIES, "loggingprob", "probability", "prob", "p")
 _CYCLES = ("hour", "weekday", "month", "quarter")  # which are features, though they tell the time
@@ -235,6 +236,16 @@ def _require_parts(plan: Plan) -> None:
         name = parts["reward"].name
         fix = options.fix(cost_column=name)
         plan.account.warn(f"A higher {name!r} counts as better. If lower is, pass {fix} instead.")
+    for column in plan.numeric if "trials" not in parts and not options.decimal else ():
+        if _TRIALS.search(column.key) and (
+            cell := next(filter(_THOUSANDS.fullmatch, roles.distinct(column)), "")
+        ):
+            saw = f"{column.name!r} is named as a count, but has {cell}"
+            ways: Readings = {
+                "if points mark thousands": {"decimal": "comma"},
+                "if not": {"decimal": "point"},
+            }
+            raise plan.unclear(saw, ways)
     needs = {
         "which column is the action": "action" in parts,
         "which result is the reward": parts.keys() & {"reward", "cost"},

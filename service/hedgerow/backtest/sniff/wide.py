@@ -82,7 +82,7 @@ def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
 def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> str | None:
     """What shows that these are not simply each expert's numbers."""
     options, held = plan.options, {roles.of(column) for column in columns}
-    if len(groups) > 1 or (columns and all(map(keys.is_id, columns))):
+    if len(groups) > 1 or all(map(keys.is_id, columns)):
         told = (
             f"{listed((one.name for one in group), 4)} ({roles.of(group[0])})" for group in groups
         )
@@ -138,7 +138,7 @@ def _require_evidence(plan: Plan, columns: list[Column]) -> None:
     ]
     columns = [column for column in columns if column.name != options.cash_yield]
     groups = _groups(plan, columns)
-    if (objection := _objection(plan, columns, groups)) is None:
+    if not columns or (objection := _objection(plan, columns, groups)) is None:
         return
     # A column of words that repeat, or of ids, speaks for a log before anything else.
     is_log = any(roles.of(c) is Role.ID or roles.is_text(c) or keys.is_id(c) for c in plan.free)
