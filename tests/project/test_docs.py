@@ -2,7 +2,10 @@
 
 import io
 import json
+import os
 import re
+import subprocess
+import sys
 from contextlib import redirect_stdout
 from dataclasses import fields
 from pathlib import Path
@@ -15,6 +18,12 @@ from hedgerow_client._inputs import Settings
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [page for page in PAGES if "```python" in page.read_text()]
+
+
+def run(script):
+    programs = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = ["bash", "-ec", script]
+    return subprocess.check_output(command, cwd=ROOT, env=os.environ | programs, text=True)
 
 
 def name_of(page):
@@ -34,6 +43,24 @@ def test_examples(page, service, monkeypatch):
         with redirect_stdout(io.StringIO()) as printed:
             exec(compile(code, page.name, "exec"), names)
         assert printed.getvalue() == shown
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_round_by_curl(page, service):
+    (script,) = re.findall(r"```sh\n(post\(\).*?)```", (ROOT / page).read_text(), re.S)
+    printed = run(script.replace("http://127.0.0.1:8000", service.url))
+    _, decision, report = map(json.loads, printed.splitlines()[:3])
+    assert report["gain"] == pytest.approx(0.7 * decision["weights"]["new"]) != 0
+
+
+def test_the_readmes_backtests():
+    (script,) = re.findall(r"```sh\n(cd .*?)```", (ROOT / "README.md").read_text(), re.S)
+    printed = run(script)
+    assert all(words in printed for words in ("a wealth of 1 became", "% better", "RMSE"))
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text().splitlines()) for page in PAGES) <= 2400
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
