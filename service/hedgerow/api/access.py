@@ -22,7 +22,7 @@ class Access:
 
     def tenant(self, method: str, headers: Headers) -> str:
         if self._keys:
-            return self._by_key(_presented_key(method, headers.get(b"authorization", b"")))
+            return self._by_key(_presented_key(method, headers))
         self._refuse_other_sites(headers)
         return DEFAULT_TENANT
 
@@ -54,8 +54,8 @@ def _digest(key: bytes) -> bytes:
     return hashlib.sha256(key).digest()
 
 
-def _presented_key(method: str, authorization: bytes) -> bytes:
-    scheme, _, credentials = authorization.partition(b" ")
+def _presented_key(method: str, headers: Headers) -> bytes:
+    scheme, _, credentials = headers.get(b"authorization", b"").partition(b" ")
     if scheme.lower() == b"bearer":
         return credentials.strip()
     # A browser can sign in to the dashboard this way. It then sends the key along unasked,
@@ -63,7 +63,7 @@ def _presented_key(method: str, authorization: bytes) -> bytes:
     if scheme.lower() == b"basic" and method == "GET":
         with suppress(ValueError):
             return base64.b64decode(credentials).partition(b":")[2]
-    return b""
+    return headers.get(b"x-api-key", b"")  # as some OpenFeature providers send it
 
 
 def _cannot_be_rebound(host: bytes) -> bool:

@@ -1,6 +1,8 @@
 """What the routes answer, for the OpenAPI spec. The contract tests hold the answers to it."""
 
-from typing import Any, Literal
+from functools import reduce
+from operator import or_
+from typing import Any, Literal, get_args
 
 from pydantic import Field, create_model
 
@@ -38,12 +40,25 @@ class Page(Answer):
     next_cursor: str | None = Field(description="Pass it as `cursor`. Null on the last page.")
 
 
-class Decision(Proposal):  # type: ignore[misc]
+class Issued(Answer):
     decision_id: str = Field(description="What to report to.")
     state: DecisionState = Field(description="As of now. Act only on a decision that is `open`.")
     expires_at: float | None = Field(
         default=None, description="With `wait`: seconds since the epoch."
     )
+
+
+class Decision(Issued, Proposal):  # type: ignore[misc]
+    pass
+
+
+def once_decided(proposal: type[responses.Proposal]) -> dict[str, Any]:
+    """The fields that only a preview lacks, as required ones for `create_model`."""
+    return {
+        name: (reduce(or_, get_args(info.annotation)[:-1]), Field(description=info.description))
+        for name, info in proposal.model_fields.items()
+        if responses.NotInPreview in info.metadata
+    }
 
 
 class DecisionRecord(Decision):

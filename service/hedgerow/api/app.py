@@ -11,16 +11,16 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp
 
 from hedgerow import __version__
-from hedgerow.api import problems
+from hedgerow.api import spec
 from hedgerow.api.middleware import Middleware
 from hedgerow.api.route import DirectRoute
-from hedgerow.api.routes import dashboard, decisions, docs, operations, sessions
+from hedgerow.api.routes import dashboard, decisions, docs, ofrep, operations, sessions
 from hedgerow.config import Config
 from hedgerow.sessions.fields import refusal_of
 from hedgerow.store.sessions import Sessions
 
 _ROUTERS = (
-    *(decisions.direct, decisions.router, sessions.router),
+    *(decisions.direct, decisions.router, sessions.router, ofrep.router),
     *(operations.router, dashboard.router, docs.router),
 )
 
@@ -62,16 +62,9 @@ class _Api(FastAPI):
         )
 
     def openapi(self) -> dict[str, Any]:
-        spec = super().openapi()
-        for operation in (one for path in spec["paths"].values() for one in path.values()):
-            operation["operationId"] = operation["summary"].lower().replace(" ", "_")
-            if {} not in operation.get("security", [{}]):
-                operation["security"].append({})  # a service need not have keys
-            for status, response in operation["responses"].items():
-                if status.endswith("XX"):
-                    schema = {"$ref": "#/components/schemas/Problem"}
-                    response["content"] = {problems.MEDIA_TYPE: {"schema": schema}}
-        return spec
+        if self.openapi_schema is None:
+            self.openapi_schema = spec.finished(super().openapi())
+        return self.openapi_schema
 
 
 def _api() -> FastAPI:

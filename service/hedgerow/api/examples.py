@@ -39,10 +39,19 @@ SETTINGS: dict[str, Any] = {
         "max_drawdown": 0.2,
         "turnover_fee": 0.0005,
     },
+    "ranking": {"id": "shop", "kind": "ranking", "max_loss": 100},
 }
 DECISIONS: dict[str, Any] = {
     "experts": {"decision_id": "req-1"},
     "forecast": {"decision_id": "req-1", "forecasts": {"current": 41.0, "new": 43.5}},
+    "bandit": {"decision_id": "req-1", "context": {"country": "FR", "age": 31}},
+    "portfolio": {"decision_id": "req-1", "holdings": {"stocks": 0.01}},
+    "ranking": {
+        "decision_id": "req-1",
+        "items": [{"id": "sku-7", "features": {"price": 19.9, "brand": "acme"}}, {"id": "sku-2"}],
+        "context": {"country": "FR"},
+        "slots": 2,
+    },
 }
 REPORTS: dict[str, Any] = {
     "experts": {"payoffs": {"current": 0.2, "new": 0.9}},
@@ -51,7 +60,9 @@ REPORTS: dict[str, Any] = {
     "bandit": {"reward": 1},
     "convex": {"gradient": [0.4, -1.2]},
     "portfolio": {"payoffs": {"stocks": 0.012, "bonds": -0.003}},
+    "ranking": {"rewards": {"sku-7": 1}},
 }
+EVALUATIONS: dict[str, Any] = {"bandit": {"context": {"targetingKey": "user-7", "country": "FR"}}}
 CHANGES: dict[str, Any] = {"experts": {"max_loss": 8}, "portfolio": {"paused": True}}
 BATCHES: dict[str, Any] = {"experts": {"batch_id": "monday", "rounds": [REPORTS["experts"]]}}
 BULKS: dict[str, Any] = {

@@ -82,11 +82,10 @@ class BulkItem(Input):
     report: Report | None = Field(default=None, description="What came of the decision.")
 
 
-_Malformed = Annotated[Any, Field(description="Anything else gets a 422 as its own result.")]
-_OR_REFUSAL = WrapValidator(_or_refusal, json_schema_input_type=BulkItem | _Malformed)
+_OR_REFUSAL = WrapValidator(_or_refusal)
 
 
 class Bulk(Input):
     items: list[Annotated[BulkItem, _OR_REFUSAL, _counted("max_bulk_items", "items")]] = Field(
-        description="Those for one session apply in order."
+        description="Those for one session apply in order. A malformed one gets its own 422."
     )

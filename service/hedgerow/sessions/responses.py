@@ -59,6 +59,10 @@ class ClippingStatus(Status):
     )
 
 
+class NotInPreview:
+    """Marks a proposal's field, of a type that ends in `| None`, which every real decision has."""
+
+
 class Proposal(Response):
     confidence: float = Field(description="The share that is moved off the baseline.")
     guard_held: bool = Field(description="Whether the guard shrank it toward the baseline.")

@@ -39,6 +39,7 @@ from hedgerow.store.records import render_batch, render_with_report, state_of
 from hedgerow.store.snapshots import Snapshot, reading, staging, writing
 from hedgerow.store.snapshots.pieces import Pieces
 from hedgerow.store.transaction import Transaction
+from hedgerow.store.visits import Assignment, Visit
 from hedgerow.store.writer import Writer
 
 T = TypeVar("T")
@@ -151,6 +152,14 @@ class Sessions:
     def decide(self, address: Address, decision_id: str | None, offer: Offer) -> Awaitable[bytes]:
         name, is_own = decision_id or random_id(), decision_id is not None
         return self._writer.submit(address, lambda work: work.decide(name, offer, is_own), (name,))
+
+    async def visit(self, address: Address, user: str, offer: Offer) -> Assignment:
+        """A user's decision in a bandit: the one under way, or else a new one."""
+        visit = Visit(user.encode(), offer, time.time())
+        found: Assignment | list[str] = []
+        while isinstance(found, list):
+            found = await self._writer.submit(address, partial(visit.resume, known=found), found)
+        return found
 
     def report(self, address: Address, decision_id: str, report: Report) -> Awaitable[bytes]:
         ids = (decision_id,)

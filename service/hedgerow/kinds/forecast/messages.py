@@ -7,7 +7,7 @@ from typing_extensions import TypeAliasType
 
 from hedgerow.sessions.fields import _BRANCH, Input, Number
 from hedgerow.sessions.merging import Wider
-from hedgerow.sessions.responses import ClippingStatus, Proposal, Weights
+from hedgerow.sessions.responses import ClippingStatus, NotInPreview, Proposal, Weights
 
 # The shapes are told apart first, so that an error speaks of one only.
 _NUMBER, _LIST, _LISTS = (Tag(_BRANCH + name) for name in ("number", "list", "lists"))
@@ -68,7 +68,7 @@ class ForecastRound(ForecastOffer, ForecastReport):
 
 
 class ForecastProposal(Proposal):
-    forecast: float | list[float] | list[list[float]] | None = Field(
+    forecast: Annotated[float | list[float] | list[list[float]] | None, NotInPreview] = Field(
         default=None, description="The blend, in the experts' shape. A preview has none."
     )
     weights: Weights

@@ -11,7 +11,7 @@ from hedgerow.kinds.bandit.messages import Lift
 from hedgerow.kinds.bandit.settings import RESERVE, GateSettings, Reserve
 from hedgerow.sessions.features import MOST_FEATURES, Context
 from hedgerow.sessions.fields import LARGEST, Input, Number
-from hedgerow.sessions.responses import ClippingStatus, Proposal, Response
+from hedgerow.sessions.responses import ClippingStatus, NotInPreview, Proposal, Response
 
 MOST_ITEMS, MOST_SLOTS, MOST_ITEM_FEATURES, LONGEST_ID = 5000, 100, 256, 256
 
@@ -99,13 +99,15 @@ class RankingRound(RankingOffer):
 
 
 class RankingProposal(Proposal):
-    ranking: list[str] | None = Field(
+    ranking: Annotated[list[str] | None, NotInPreview] = Field(
         default=None, description="The ids to show, best place first."
     )
-    learned: bool | None = Field(
+    learned: Annotated[bool | None, NotInPreview] = Field(
         default=None, description="Whether that is the learned page, and not your own."
     )
-    probability: float | None = Field(default=None, description="Its chance of being drawn.")
+    probability: Annotated[float | None, NotInPreview] = Field(
+        default=None, description="Its chance of being drawn."
+    )
 
 
 class Preference(Response):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field, JsonValue
+from pydantic import Field, JsonValue, WithJsonSchema
 
 from hedgerow.kinds import AnySettings
 from hedgerow.sessions.fields import Flag, Id, Input, Name, Number
@@ -24,7 +24,10 @@ Count = Annotated[int, Field(strict=True, ge=0, le=2**53)]
 Numbers = Many[Real] | Many[Many[Real]]
 Fingerprint = Annotated[str, Field(pattern="^[0-9a-f]{24}$")]
 Value = str | Flag | Whole | Real | None
-Fields = Map[Value | Many[Value] | Many[Many[Value]] | Map[Value] | Map[Map[Value]]]
+Fields = Annotated[
+    Map[Value | Many[Value] | Many[Many[Value]] | Map[Value] | Map[Map[Value]]],
+    WithJsonSchema({"type": "object"}),  # a generator's code for that union does not type-check
+]
 
 
 class SavedTally(Input):
