@@ -140,6 +140,13 @@ def test_high_interest_is_insured_once_it_has_been_seen():
     assert 0.048 < one.worst_drawdown <= 0.05
 
 
+def test_the_leeway_is_insured_even_where_nothing_else_can_be_lost():
+    one = fund(payoff_range=(0.01, 0.2), max_drawdown=1e-4, turnover_fee=0)
+    for interest in (0.0004 * t for t in range(40)):
+        one.round({"A": 0.01, "B": 0.01, "cash": interest})
+    assert 0 < one.worst_drawdown <= 1e-4
+
+
 def test_a_jump_in_interest_can_cross_a_limit_and_status_says_so():
     one = fund(max_drawdown=0.05)
     one.round({"A": -0.1, "B": -0.1, "cash": 0.05})
