@@ -131,7 +131,14 @@ class Leader:
         return features.word_hash(item_id, self._state.tally.seed)
 
     def predict(self, seen: Candidates, page: Places) -> float:
-        return model.predict(self.ranker, seen.items, seen.scores, page)
+        return model.predict(self.ranker, seen.items, seen.scores, page, np.empty(len(page)))
+
+    def replay(self, offer: RankingOffer, shown: Places, rewards: Floats) -> tuple[Places, Floats]:
+        """Learn a logged page. Returns its own page and the rewards that it expected, before."""
+        seen, expected = self.see(offer, self.names.including(offer)), np.empty(len(shown))
+        model.predict(self.ranker, seen.items, seen.scores, shown, expected)
+        self.learn(seen.context, seen.items[shown], rewards)
+        return seen.best(len(shown)), expected
 
     def learn(
         self,

@@ -90,14 +90,15 @@ def score(ranker: Ranker, context: Floats, items: Floats, scores: Floats) -> Non
 
 
 @kernel
-def predict(ranker: Ranker, items: Floats, scores: Floats, page: Places) -> float:
-    """The mean reward of a page's places, from what `score` has just written."""
+def predict(ranker: Ranker, items: Floats, scores: Floats, page: Places, each: Floats) -> float:
+    """The mean reward of a page's places, from what `score` has just written. Writes `each`."""
     total, shared = 0.0, _term(ranker, SHARED)
     for place in range(len(page)):
         i = page[place]
         mean, variance = _joint(ranker, items[i], place, len(page))
         mean, variance = mean + shared[0] + scores[1, i], variance + shared[1] + scores[2, i]
-        total += _reward(mean, variance)[0]
+        each[place] = _reward(mean, variance)[0]
+        total += each[place]
     return total / len(page)
 
 
