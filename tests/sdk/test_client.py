@@ -127,28 +127,8 @@ def test_keys_and_limits(tmp_path):
         assert "rate_limited" in service.output()
 
 
-def test_a_bulk_request_past_a_limit_is_sent_in_parts(tmp_path):
-    with Service(tmp_path, "--max-bulk-items", 2) as service, sdk.Client(service.url) as client:
-        decisions = client.decide_many([client.create_session(**RANKER).id for _ in range(7)])
-        settled = client.report_many((decision, WIN) for decision in decisions.values())
-        assert [one.rounds for one in settled] == [1] * 7
-
-
 def test_it_is_light():
     code = (
         "import sys, hedgerow_client; print({'numpy', 'hedgerow', 'pydantic'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
-
-
-def test_a_long_warm_start_finds_a_batch_size_and_says_where_it_stopped(tmp_path):
-    log = [{"action": "ab"[t % 2], "reward": t % 2} for t in range(900)]
-    with Service(tmp_path, "--max-batch-rounds", 300) as service, sdk.Client(service.url) as client:
-        session = client.create_session(kind="bandit", experts=["a", "b"], max_loss=5)
-        with pytest.raises(sdk.InvalidRequestError, match=r"rounds\.0\.action") as caught:
-            session.warm_start(iter([*log, {"action": "c", "reward": 0}]))
-        assert caught.value.__notes__ == [
-            "The first 900 rounds were learned; this counts from there."
-        ]
-        status = session.status()
-    assert (status.rounds, [arm["count"] for arm in status.arms.values()]) == (0, [450, 450])

@@ -8,7 +8,6 @@ with Client() as client:
     d.report({"current": 0.2, "new": 0.9})
 """
 
-from hedgerow_client._answers import BatchResult, Proposal, Settlement, Status, Summary
 from hedgerow_client._client import AsyncClient, Client
 from hedgerow_client._errors import (
     APIError,
@@ -22,6 +21,7 @@ from hedgerow_client._errors import (
     UnavailableError,
 )
 from hedgerow_client._modes import Async, Sync
+from hedgerow_client._responses import BatchResult, Proposal, Settlement, Status, Summary
 from hedgerow_client._sampler import Draw, Sampler
 from hedgerow_client._session import Decision, Session
 

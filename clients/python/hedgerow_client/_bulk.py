@@ -10,7 +10,7 @@ ITEMS_AT_ONCE = 1000
 
 
 async def send_all(mode: Mode, items: list[dict[str, Any]], retry: bool = True) -> list[Any]:
-    """Returns each item's answer or error. It raises only if no item can have been applied."""
+    """Returns each item's response or error. It raises only if no item can have been applied."""
     results: list[Any] = []
     size = ITEMS_AT_ONCE
     while len(results) < len(items):
@@ -36,7 +36,7 @@ async def _send_group(mode: Mode, items: list[dict[str, Any]], retry: bool) -> l
     while True:
         body, shared = {"items": [items[k] for k in waiting]}, Doubt()
         try:
-            answer = await send(mode, "POST", path("bulk"), body, doubt=shared, retry=retry)
+            response = await send(mode, "POST", path("bulk"), body, doubt=shared, retry=retry)
         except (APIError, UnavailableError) as error:
             if results[0] is None:
                 raise
@@ -46,7 +46,7 @@ async def _send_group(mode: Mode, items: list[dict[str, Any]], retry: bool) -> l
                 results[k] = _unknown(error, items[k]) if unsure else error
             return results
         sent, waiting = waiting, []
-        for k, result in zip(sent, answer["results"], strict=True):
+        for k, result in zip(sent, response["results"], strict=True):
             doubts[k].raised |= shared.raised
             results[k] = _outcome(result, items[k]["decision_id"], doubts[k])
             if should_retry(result["status"], result["body"]):

@@ -7,12 +7,12 @@ from typing import Any, Literal, Self, Unpack, overload
 import httpx
 
 from hedgerow_client import _bulk, _exits, _tables
-from hedgerow_client._answers import Settlement, Summary, parse
 from hedgerow_client._errors import HedgerowError
 from hedgerow_client._inputs import Kind, Offer, Settings, Tuning
 from hedgerow_client._modes import Async, M, Options, Sync, finish, key_from_environment
 from hedgerow_client._operations import Remote, operation, spelled_out
 from hedgerow_client._requests import pages, path, send
+from hedgerow_client._responses import Settlement, Summary, parse
 from hedgerow_client._session import Decision, Session
 from hedgerow_client._values import Id, as_text, new_id
 from hedgerow_client.kinds import BanditSession, ConvexSession, PortfolioSession, RankingSession
@@ -54,6 +54,7 @@ class _Client(Remote[M]):
     def session(self, id: Id, kind: Literal["convex"]) -> ConvexSession[M]: ...
     @overload
     def session(self, id: Id, kind: Kind | None = None) -> Session[M]: ...
+    @spelled_out
     def session(self, id: Id, kind: Kind | None = None) -> Session[M]:
         """A handle on a session that exists. It sends nothing. `kind` is only for type checkers."""
         return Session(self._mode, as_text(id, "id"))

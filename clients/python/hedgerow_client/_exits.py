@@ -107,8 +107,10 @@ def _on_sigterm(number: int, frame: object) -> None:
         threading.Timer(0.001, os.kill, [os.getpid(), number]).start()
         return
     signal.signal(number, signal.SIG_DFL)
-    _at_exit()
-    signal.raise_signal(number)
+    try:
+        _at_exit()
+    finally:
+        signal.raise_signal(number)
 
 
 atexit.register(_at_exit)

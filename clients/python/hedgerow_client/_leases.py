@@ -1,11 +1,11 @@
 """The counted decisions that a sampler holds, shared by its callers and its prefetcher."""
 
 import os
+import queue
 import threading
 from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from queue import SimpleQueue
 
 from hedgerow_client._draws import Lottery
 from hedgerow_client._terms import Terms
@@ -50,7 +50,8 @@ class Leases:
         self.process, self.lock, self.closing = os.getpid(), threading.Lock(), False
         self.ready, self.spent = deque[Lease](), list[Lease]()
         self.fallback, self.fallbacks, self.takes_rewards = fallback, 0, takes_rewards
-        self.nudges = SimpleQueue[None]()  # wakes the prefetcher, even from a signal handler
+        # It wakes the prefetcher, even from a signal handler. gevent may have replaced its class.
+        self.nudges: queue.SimpleQueue[None] = queue.SimpleQueue()
 
     def take(self, user: str | int | None, now: float) -> tuple[str, Lease] | None:
         with self.lock:

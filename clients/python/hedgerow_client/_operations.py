@@ -1,6 +1,7 @@
 """Methods that block, or are awaited, as their object does, with signatures that say so."""
 
 import inspect
+import re
 from collections.abc import Callable, Coroutine
 from functools import cached_property, wraps
 from types import MethodType
@@ -20,6 +21,7 @@ from typing import (
 
 from hedgerow_client._modes import Async, M, Sync, finish
 
+F = TypeVar("F", bound=Callable[..., Any])
 P = ParamSpec("P")
 R_co = TypeVar("R_co", covariant=True)
 
@@ -66,23 +68,33 @@ class operation(Generic[P, R_co]):
         return blocking
 
 
-def spelled_out(method: Any) -> Any:
+def spelled_out(method: F) -> F:
     """Let `help()` list each keyword of a `**fields: Unpack[…]`, and name what is returned."""
     hints, parameters = get_type_hints(method), list[inspect.Parameter]()
     for one in inspect.signature(method).parameters.values():
-        hint = hints.get(one.name, one.empty)
-        if get_origin(hint) is Unpack:
-            for name, field in get_type_hints(get_args(hint)[0]).items():
-                parameters.append(
-                    one.replace(name=name, kind=one.KEYWORD_ONLY, default=..., annotation=field)
+        if get_origin(hint := hints.get(one.name)) is Unpack:
+            parameters += [
+                inspect.Parameter(
+                    name, one.KEYWORD_ONLY, default=_Bare("..."), annotation=_short(field)
                 )
+                for name, field in get_type_hints(get_args(hint)[0]).items()
+            ]
         else:
-            parameters.append(one.replace(annotation=hint))
-    returned = hints["return"]
-    returned = getattr(returned, "__bound__", returned)
+            parameters.append(one if hint is None else one.replace(annotation=_short(hint)))
+    returned = getattr(hints["return"], "__bound__", hints["return"])
     if isinstance(origin := get_origin(returned), type) and issubclass(origin, Remote):
         returned = origin
-    returned = None if returned is type(None) else returned
-    method.__signature__ = inspect.Signature(parameters, return_annotation=returned)
-    method.__annotations__ = method.__annotations__ | {"return": returned}
+    elif origin or returned is type(None):
+        returned = _short(returned) if origin else None
+    vars(method)["__signature__"] = inspect.Signature(parameters, return_annotation=returned)
     return method
+
+
+class _Bare(str):
+    """Text that a signature shows without quotes."""
+
+    __repr__ = str.__str__
+
+
+def _short(hint: Any) -> _Bare:
+    return _Bare(re.sub(r"(\w+\.)+(?=\w)|\[~M\]", "", inspect.formatannotation(hint)))

@@ -7,6 +7,7 @@ Async samplers have a thread as well, so that no cancellation or closed loop can
 
 import logging
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -158,6 +159,8 @@ class Prefetcher:
     def _sleep(self, seconds: float) -> None:
         with suppress(Empty):
             self.leases.nudges.get(timeout=seconds)
+        if self.leases.process != os.getpid():
+            threading.Event().wait()  # a fork copies gevent's threads, and these are the parent's
 
     def _send(self, method: str, *parts: str, retry: bool = False, **options: Any) -> Any:
         """A page never waits for these requests, so each gets one try and its turn comes again."""
@@ -185,20 +188,20 @@ class Prefetcher:
             self._request = self.terms.offer | {"decision_id": new_id(), "count": self._count()}
             self._asked_at, self._doubt = time.monotonic(), Doubt()
         try:
-            answer = self._send("POST", "decisions", body=self._request, doubt=self._doubt)
+            response = self._send("POST", "decisions", body=self._request, doubt=self._doubt)
         except APIError:
             self._request = None  # no try of it was applied
             raise
         self._doubt.raised = True
-        if list(answer["weights"]) != self.terms.arms:
+        if list(response["weights"]) != self.terms.arms:
             self._read_terms()
-        self._hold(answer)
+        self._hold(response)
 
-    def _hold(self, answer: dict[str, Any]) -> None:
-        lottery, refresh = Lottery(self.plan.session_id, answer["weights"]), self.plan.refresh
+    def _hold(self, response: dict[str, Any]) -> None:
+        lottery, refresh = Lottery(self.plan.session_id, response["weights"]), self.plan.refresh
         times = self._asked_at + refresh, self._asked_at + LIFE * refresh
-        lease = Lease(answer["decision_id"], lottery, self.terms, answer["count"], *times)
-        if answer.get("state", "open") != "open" or lottery.chances.keys() - self.terms.arms:
+        lease = Lease(response["decision_id"], lottery, self.terms, response["count"], *times)
+        if response.get("state", "open") != "open" or lottery.chances.keys() - self.terms.arms:
             lease.stale_at = 0.0
         self.leases.add(lease)
         self._request, self._last, self._fallbacks_at_last = None, lease, self.leases.fallbacks

@@ -34,10 +34,10 @@ def open_http(client: type[C], url: str, transport: Any, **options: Any) -> C:
     try:
         transport = plain(proxy=proxy if proxy is None or "://" in proxy else f"http://{proxy}")
     except _UNUSABLE as error:  # whose text may hold the proxy's password
-        mend = "install httpx[socks]" if isinstance(error, ImportError) else "correct it"
+        fix = "install httpx[socks]" if isinstance(error, ImportError) else "correct it"
         raise HedgerowError(
             f"cannot use the proxy in {scheme.upper()}_PROXY; "
-            f"{mend}, or add {target.host} to NO_PROXY"
+            f"{fix}, or add {target.host} to NO_PROXY"
         ) from None
     return client(base_url=url, transport=transport, **options)
 

@@ -1,4 +1,4 @@
-"""Sending a request until it is answered. Its ids are made first, so every retry is safe."""
+"""Sending a request until it has a response. Its ids are made first, so every retry is safe."""
 
 import random
 import time
@@ -50,7 +50,7 @@ class Doubt:
 
 
 def _is_verdict(status: int, code: str | None) -> bool:
-    """Whether a refusal holds for every try. Had one been applied, its answer would be repeated.
+    """Whether a refusal holds for every try. Had one been applied, its response would be repeated.
 
     Keys, limits and proxies refuse without looking, and a receipt can lapse.
     """
@@ -80,7 +80,7 @@ async def send(
     doubt: Doubt | None = None,
     retry: bool = True,
 ) -> Any:
-    """Returns the answer's JSON. `id` is what makes the request safe to repeat.
+    """Returns the response's JSON. `id` is what makes the request safe to repeat.
 
     If it `removes` its target, a retry that finds nothing there has succeeded.
     """
@@ -94,7 +94,7 @@ async def send(
             cause, asked = f"{type(reply).__name__}: {reply}", 0.0
             doubt.raised |= writes and not isinstance(reply, _NOT_SENT)
         elif reply.is_success:
-            return _answer(reply, id)
+            return _json(reply, id)
         else:
             problem = _problem(reply)
             if removes and doubt.raised and problem.get("code") == "session_not_found":
@@ -108,7 +108,7 @@ async def send(
         if pause is None:
             if isinstance(reply, httpx.Response) and reply.status_code == 429:
                 raise doubt.error(429, problem, id)
-            raise UnavailableError(f"no answer to {method} {url}: {cause}", id)
+            raise UnavailableError(f"no response to {method} {url}: {cause}", id)
         await mode.sleep(pause + min(asked, mode.retry_for))
 
 
@@ -135,11 +135,11 @@ async def _try(mode: Mode, request: httpx.Request) -> httpx.Response | httpx.Req
         return error
 
 
-def _answer(response: httpx.Response, id: str | None) -> Any:
+def _json(response: httpx.Response, id: str | None) -> Any:
     try:
         return response.json() if response.content else None
     except ValueError:
-        raise UnavailableError("the answer is not Hedgerow's; check the URL", id) from None
+        raise UnavailableError("the response is not Hedgerow's; check the URL", id) from None
 
 
 def _problem(response: httpx.Response) -> dict[str, Any]:

@@ -1,14 +1,21 @@
 """A session, and the decisions that it hands out."""
 
 import logging
-from collections.abc import Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, Unpack, cast, overload
 
 from typing_extensions import TypeVar
 
-from hedgerow_client import _tables
-from hedgerow_client._answers import (
+from hedgerow_client import _batches, _tables
+from hedgerow_client._batches import Columns, Progress
+from hedgerow_client._forecasts import Forecasts
+from hedgerow_client._inputs import Arms, Changes, Correction, Draws, Offer, Payoffs, Result, Rounds
+from hedgerow_client._modes import Async, M, Sync
+from hedgerow_client._operations import Remote, operation, spelled_out
+from hedgerow_client._prefetcher import Plan
+from hedgerow_client._requests import pages, path, send
+from hedgerow_client._responses import (
     BanditStatus,
     BatchResult,
     Proposal,
@@ -17,19 +24,10 @@ from hedgerow_client._answers import (
     parse,
     parse_status,
 )
-from hedgerow_client._errors import APIError
-from hedgerow_client._forecasts import Forecasts
-from hedgerow_client._inputs import Arms, Changes, Correction, Draws, Offer, Payoffs, Result, Rounds
-from hedgerow_client._modes import Async, M, Sync
-from hedgerow_client._operations import Remote, operation
-from hedgerow_client._prefetcher import Plan
-from hedgerow_client._requests import pages, path, send
 from hedgerow_client._sampler import Sampler
 from hedgerow_client._values import Id, as_text, is_array, is_table, new_id
 
 log = logging.getLogger("hedgerow_client")
-
-ROUNDS_AT_ONCE = 2000
 
 DecisionState = Literal["open", "reported", "cancelled", "expired"]
 
@@ -134,9 +132,10 @@ class Session(Remote[M], Generic[M, KindDecision, KindStatus]):
         """
         id = new_id() if decision_id is None else as_text(decision_id, "decision_id")
         body, forecasts = _tables.offer(offer)
-        answer = await self._send("POST", "decisions", body={"decision_id": id, **body}, id=id)
-        return cast(KindDecision, self._decided(answer, forecasts))
+        response = await self._send("POST", "decisions", body={"decision_id": id, **body}, id=id)
+        return cast(KindDecision, self._decided(response, forecasts))
 
+    @spelled_out
     def sampler(
         self, *, report_after: float | None, refresh: float = 10.0, **offer: Unpack[Draws]
     ) -> Sampler[M]:
@@ -185,35 +184,43 @@ class Session(Remote[M], Generic[M, KindDecision, KindStatus]):
 
     @operation
     async def play(
-        self, rounds: Rounds, *, warm_start: bool = False, batch_id: Id | None = None
+        self,
+        rounds: Rounds,
+        *,
+        warm_start: bool = False,
+        batch_id: Id | None = None,
+        progress: Progress = False,
     ) -> BatchResult:
-        """Decide and report each round in turn, all or nothing.
+        """Decide and report each round in turn: mappings, or the rows of an array or DataFrame.
 
-        `rounds` are mappings, or the rows of an array or DataFrame with a column for each expert.
+        It is all or nothing if the service takes it as one batch, and else is split. Repeating it
+        with the same `batch_id` carries on where it stopped. `progress` is True to print how far
+        it is, or a function that takes the rounds done and the total.
         """
-        id = new_id() if batch_id is None else as_text(batch_id, "batch_id")
-        answer = await self._play(await self._rounds(rounds), warm_start, id)
-        decisions = [parse(Proposal, decision) for decision in answer["decisions"]]
+        decisions, last = list[Proposal](), dict[str, Any]()
+
+        def take(response: Any, length: int) -> None:
+            rows = (
+                response["decisions"]
+                if "decisions" in response
+                else _batches.as_rows(response["columns"], length * bool(response["columns"]))
+            )
+            decisions.extend(parse(Proposal, row) for row in rows)
+            last.update(response)
+
+        await self._play(await self._rounds(rounds), warm_start, batch_id, progress, take)
         if warnings := [one.warning for one in decisions if one.warning]:
             said = "session %s: %d rounds have a warning, and the first is: %s"
             log.warning(said, self.id, len(warnings), warnings[0])
-        return parse(BatchResult, answer, decisions=decisions)
+        return parse(BatchResult, last, decisions=decisions)
 
     @operation
-    async def warm_start(self, rounds: Rounds) -> None:
-        """Learn from history of any length, in batches. If one fails, those before it stand."""
-        waiting, size, done = await self._rounds(rounds), ROUNDS_AT_ONCE, 0
-        while batch := waiting[done : done + size]:
-            try:
-                await self._play(batch, True, new_id())
-                done += len(batch)
-            except APIError as error:
-                if error.code not in ("limit_exceeded", "too_large") or len(batch) == 1:
-                    error.add_note(
-                        f"The first {done:,} rounds were learned; this counts from there."
-                    )
-                    raise
-                size = len(batch) // 2
+    async def warm_start(
+        self, rounds: Rounds, *, batch_id: Id | None = None, progress: Progress = False
+    ) -> None:
+        """Learn from history, given as for `play`, and leave the ledger alone."""
+        if read := await self._rounds(rounds):
+            await self._play(read, True, batch_id, progress)
 
     # Reading.
 
@@ -283,15 +290,15 @@ class Session(Remote[M], Generic[M, KindDecision, KindStatus]):
     async def _look_up(self, id: str) -> Decision[M]:
         return self._decision(await self._send("GET", "decisions", id))
 
-    def _decision(self, answer: Mapping[str, Any]) -> Decision[M]:
-        kind = next((one for name, one in _BY_FIELD.items() if name in answer), Decision)
-        own = {"id": answer["decision_id"], "reported": answer.get("report")}
-        return parse(kind, answer, **own, session=self, _mode=self._mode)
+    def _decision(self, response: Mapping[str, Any]) -> Decision[M]:
+        kind = next((one for name, one in _BY_FIELD.items() if name in response), Decision)
+        own = {"id": response["decision_id"], "reported": response.get("report")}
+        return parse(kind, response, **own, session=self, _mode=self._mode)
 
-    def _decided(self, answer: dict[str, Any], forecasts: Forecasts | None) -> Decision[M]:
+    def _decided(self, response: dict[str, Any], forecasts: Forecasts | None) -> Decision[M]:
         if forecasts is not None:
-            answer["forecast"] = forecasts.blend(answer["forecast"])
-        decision = self._decision(answer)
+            response["forecast"] = forecasts.blend(response["forecast"])
+        decision = self._decision(response)
         if decision.state != "open":
             said = "session %s: decision %s is already %s, so do not act on it"
             log.warning(said, self.id, decision.id, decision.state)
@@ -309,20 +316,28 @@ class Session(Remote[M], Generic[M, KindDecision, KindStatus]):
             id, body = as_text(of, "decision_id"), _tables.report(fields)
         return self._settled(await self._send(method, "decisions", id, "report", body=body, id=id))
 
-    def _settled(self, answer: Mapping[str, Any]) -> Settlement:
-        settlement = parse(Settlement, answer)
+    def _settled(self, response: Mapping[str, Any]) -> Settlement:
+        settlement = parse(Settlement, response)
         if settlement.warning:
             log.warning("session %s: %s", self.id, settlement.warning)
         return settlement
 
-    async def _rounds(self, rounds: Any) -> list[Any]:
+    async def _rounds(self, rounds: Any) -> list[Any] | Columns:
         if is_table(rounds) or (is_array(rounds) and not _tables.holds_mappings(rounds)):
             return _tables.rounds(rounds, await self._status("GET"))
         return [_tables.one_round(one) for one in rounds]
 
-    async def _play(self, rounds: list[Any], warm_start: bool, id: str) -> Any:
-        body = {"rounds": rounds, "warm_start": warm_start, "batch_id": id}
-        return await self._send("POST", "rounds", body=body, id=id)
+    async def _play(
+        self,
+        rounds: list[Any] | Columns,
+        warm: bool,
+        batch_id: Id | None,
+        progress: Progress,
+        take: Callable[[Any, int], None] | None = None,
+    ) -> None:
+        id = new_id() if batch_id is None else as_text(batch_id, "batch_id")
+        url = path("sessions", self.id, "rounds")
+        await _batches.play(self._mode, url, rounds, id, warm, progress, take)
 
 
 if TYPE_CHECKING:

@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from hedgerow_client._answers import Status
+from hedgerow_client._batches import Columns
 from hedgerow_client._errors import invalid
 from hedgerow_client._forecasts import Forecasts, read_outcome
 from hedgerow_client._inputs import Offer, Result
+from hedgerow_client._responses import Status
 from hedgerow_client._values import as_list, as_text, is_array, is_labelled, is_missing, is_table
 
-ROUND_FIELDS = {*Offer.__annotations__, *Result.__annotations__, "payoffs", "action"}
+ROUND_FIELDS = {*Offer.__annotations__, *Result.__annotations__, "payoffs", "action", "ranking"}
+_PLAIN = {float, int, str, bool, type(None)}
 
 
 def offer(fields: Mapping[str, Any]) -> tuple[dict[str, Any], Forecasts | None]:
@@ -77,23 +79,57 @@ def holds_mappings(array: Any) -> bool:
     return hasattr(next(iter(array), None), "keys")
 
 
-def rounds(table: Any, status: Status) -> list[dict[str, Any]]:
-    """A round for each row of a DataFrame or an array."""
+def rounds(table: Any, status: Status) -> Columns | list[Any]:
+    """A round for each row of a DataFrame or an array. Only plain cells can go as columns."""
     if is_table(table):
-        places = {column: _place(column, status) for column in table.columns}
-        return [_round(row, places, status) for row in _rows(table)]
-    rows = as_list(table)
+        given = {_place(name, status): cells for name, cells in _columns(table).items()}
+        if len(given) < len(table.columns):
+            raise invalid("rounds", "two columns name the same thing; drop one")
+    else:
+        given = _unnamed(table, status)
+    fields: dict[str, Any] = {}
+    is_plain = True
+    for (field, *key), cells in given.items():
+        if set(map(type, cells)) <= _PLAIN:
+            cells = [one if one == one else None for one in cells]
+        else:
+            cells = [None if is_missing(one) else one for one in cells]
+            is_plain &= set(map(type, cells)) <= _PLAIN
+        if (field,) in given and key:
+            raise invalid("rounds", f"{field!r} is both a column and a group of them; drop one")
+        if key:
+            fields.setdefault(field, {})[key[0]] = cells
+        else:
+            fields[field] = _as_names(cells) if field == "action" else cells
+    if isinstance(payoffs := fields.get("payoffs"), dict) and "available" not in fields:
+        paid = {name: payoffs[name] for name in status.experts if name in payoffs}
+        if any(None in cells for cells in paid.values()):
+            fields["available"] = [
+                [name for name, one in zip(paid, row, strict=True) if one is not None]
+                if None in row
+                else None
+                for row in zip(*paid.values(), strict=True)
+            ]
+    columns = Columns(fields, len(table))
+    return columns if is_plain else [one_round(row) for row in columns.rows()]
+
+
+def _unnamed(array: Any, status: Status) -> dict[tuple[str, ...], list[Any]]:
     if status.kind in ("bit", "convex"):
-        return [{"outcome" if status.kind == "bit" else "gradient": row} for row in rows]
-    names = status.experts
-    if status.kind in ("forecast", "ranking") or table.shape[1:] != (len(names),):
+        return {("outcome" if status.kind == "bit" else "gradient",): as_list(array)}
+    if status.kind in ("forecast", "ranking") or array.shape[1:] != (len(status.experts),):
         raise invalid(
             "rounds",
-            f"an array of shape {table.shape} is not this session's payoffs, "
+            f"an array of shape {array.shape} is not this session's payoffs, "
             "with a column for each expert; pass a DataFrame with named columns",
         )
-    places = {name: ("payoffs", name) for name in names}
-    return [_round(dict(zip(names, row, strict=True)), places, status) for row in rows]
+    return {
+        ("payoffs", name): one for name, one in zip(status.experts, as_list(array.T), strict=True)
+    }
+
+
+def _as_names(cells: list[Any]) -> list[Any]:
+    return [one if one is None else str(one) for one in cells]
 
 
 def _place(column: Any, status: Status) -> tuple[str, ...]:
@@ -111,34 +147,18 @@ def _place(column: Any, status: Status) -> tuple[str, ...]:
     )
 
 
-def _round(
-    row: Mapping[Any, Any], places: Mapping[Any, tuple[str, ...]], status: Status
-) -> dict[str, Any]:
-    """A missing value is left out, and an expert with no payoff is not available."""
-    fields: dict[str, Any] = {}
-    absent = False
-    for column, value in row.items():
-        field, *key = places[column]
-        if is_missing(value):
-            absent |= field == "payoffs" and key != ["cash"]
-        elif key:
-            fields.setdefault(field, {})[key[0]] = value
-        else:
-            fields[field] = str(value) if field == "action" else value
-    if absent and "action" not in fields:
-        paid = fields.setdefault("payoffs", {})
-        fields.setdefault("available", [name for name in status.experts if name in paid])
-    return dict(one_round(fields))
-
-
-def _rows(table: Any) -> Iterator[dict[Any, Any]]:
-    """Column by column, so that each keeps its type."""
+def _columns(table: Any) -> dict[Any, list[Any]]:
+    """One by one, so that each keeps its type."""
     names = list(table.columns)
     if len(set(names)) < len(names):
         raise invalid("columns", "two have the same name; rename or drop one")
-    columns = [table[name].to_list() for name in names]
+    return {name: table[name].to_list() for name in names}
+
+
+def _rows(table: Any) -> Iterator[dict[Any, Any]]:
+    columns = _columns(table)
     for t in range(len(table)):
-        yield {name: column[t] for name, column in zip(names, columns, strict=True)}
+        yield {name: cells[t] for name, cells in columns.items()}
 
 
 def _one_row(values: Any, field: str) -> Any:

@@ -4,8 +4,8 @@ Their fields are None only where the service may leave one out. The kinds `bit`,
 `forecast` need none of their own.
 """
 
-from hedgerow_client._answers import Arm, BanditStatus, PortfolioStatus, RankingStatus
 from hedgerow_client._modes import M
+from hedgerow_client._responses import Arm, BanditStatus, PortfolioStatus, RankingStatus
 from hedgerow_client._session import (
     BanditDecision,
     BanditSession,

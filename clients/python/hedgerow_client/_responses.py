@@ -1,4 +1,4 @@
-"""What the service answers. The API's manual says what each field means."""
+"""The service's responses. The API's manual says what each field means."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -7,9 +7,9 @@ from typing import Any, TypedDict, TypeVar
 T = TypeVar("T", bound="Proposal | Progress | Summary")
 
 
-def parse(kind: type[T], answer: Mapping[str, Any], **more: Any) -> T:
+def parse(kind: type[T], response: Mapping[str, Any], **more: Any) -> T:
     """Fields that a later release adds are passed over."""
-    known = {one.name: answer[one.name] for one in fields(kind) if one.name in answer}
+    known = {one.name: response[one.name] for one in fields(kind) if one.name in response}
     return kind(**known | more)
 
 
@@ -165,6 +165,6 @@ class PortfolioStatus(Status):
     breaches: int
 
 
-def parse_status(answer: Mapping[str, Any]) -> Status:
+def parse_status(response: Mapping[str, Any]) -> Status:
     kinds = {"bandit": BanditStatus, "ranking": RankingStatus, "portfolio": PortfolioStatus}
-    return parse(kinds.get(answer["kind"], Status), {"floor_now": answer["floor"], **answer})
+    return parse(kinds.get(response["kind"], Status), {"floor_now": response["floor"], **response})
