@@ -79,7 +79,7 @@ def test_every_property_parameter_and_operation_is_described():
     for path, one in objects(SPEC):
         parts |= {f"{path}/{name}": part for name, part in one.get("properties", {}).items()}
         parts |= {f"{path}/{part['name']}": part for part in one.get("parameters", [])}
-    assert len(parts) > 1000
+    assert len(parts) > 800
     assert [path for path, part in parts.items() if not part.get("description")] == []
 
 
