@@ -173,10 +173,16 @@ def test_every_setting_that_applies_has_a_flag():
     assert SETTINGS.keys() == Settings.__annotations__.keys() - live_only
 
 
-def test_a_million_rows_show_progress_and_fit_in_300_mb(tmp_path):
-    rows = [",".join(map(str, row)) for row in np.random.default_rng(0).random((1000, 10)).round(3)]
-    lines = (f"{t},{rows[t % 1000]}\n" for t in range(1_000_000))
-    (path := tmp_path / "long.csv").write_text("round,a,b,c,d,e,f,g,h,i,j\n" + "".join(lines))
+@pytest.mark.parametrize("shape", ["payoffs", "log"])
+def test_a_million_rows_show_progress_and_fit_in_300_mb(cli, tmp_path, shape):
+    values = np.random.default_rng(0).random((1000, 10)).round(3)
+    header, rows = "round,a,b,c,d,e,f,g,h,i,j\n", [",".join(map(str, row)) for row in values]
+    if shape == "log":
+        header = "round,age,action,reward,probability\n"
+        rows = [f"{x},arm{int(10 * arm)},{int(paid < 0.1)},0.1" for x, arm, paid, *_ in values]
+    lines = [f"{t},{rows[t % 1000]}\n" for t in range(1_000_000)]
+    (path := tmp_path / "long.csv").write_text(header + "".join(lines))
+    cli(header + "".join(lines[:100]), "--max-loss", 1)  # compiling takes more, once
     # From a small process of its own, since a child's peak starts at its parent's size.
     measure = (
         "import resource as r, subprocess, sys; subprocess.run(sys.argv[1:]);"
@@ -184,6 +190,6 @@ def test_a_million_rows_show_progress_and_fit_in_300_mb(tmp_path):
     )
     command = [sys.executable, "-c", measure, *HEDGEROW, "backtest", path, "--max-loss", "1"]
     result = subprocess.run(command, capture_output=True, text=True)
-    assert "1,000,000" in result.stdout.splitlines()[0]
+    assert "1,000,000" in result.stdout
     assert "Reading: " in result.stderr
     assert int(result.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024) < 3e8

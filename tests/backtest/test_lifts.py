@@ -146,6 +146,12 @@ def costs():
     )
 
 
+def test_totals_with_thousands_points_are_asked_about(cli, status):
+    table = "variant,visitors,conversions\ncontrol,20.000,900\nnew,10.500,600\n"
+    right, _ = offered(cli(table, *FLAGS))
+    assert status(*right)["arms"]["new"]["count"] == 10_500
+
+
 def test_costs_are_minimised(cli, status):
     found = status(costs().to_csv(), *FLAGS, "--baseline", 1)
     assert found["winner"] == "2"

@@ -343,7 +343,7 @@ def test_a_run_says_what_it_read(cli):
     table = ONE_ASSET["Yahoo, with a holiday"]
     for told in cli(table, *P).stdout, cli(table, *P, "--json").stderr:
         assert " ".join(told.split("What was read")[1].split()).startswith(
-            "table quotes of one asset played as kind bit, on the returns of prices "
+            "table quotes of one asset replayed as kind bit, on the returns of prices "
             "columns used 'Close' left out 'Open', 'High', 'Low', 'Volume' (other fields of the "
             "quotes) dates 2024-01-02 to 2024-06-17 rows skipped 1 row with no values"
         )

@@ -51,7 +51,7 @@ class _Progress:
     def follow(self, run: "Run") -> Iterator["Stretch"]:
         done = 0
         for stretch in run:
-            self.show(run.rounds, f"Playing: {done / run.rounds:.0%} of {run.rounds:,} rounds")
+            self.show(run.rounds, f"Replaying: {done / run.rounds:.0%} of {run.rounds:,} rounds")
             done += len(stretch.advantage)
             yield stretch
 
@@ -98,7 +98,7 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @session_flags
 @_column("label", "The column of dates or round numbers.")
 @_column("outcome", "The column that was being forecast.")
-@_column("price", "The field to play in quotes or a long table. The adjusted close by default.")
+@_column("price", "The field to replay in quotes or a long table. The adjusted close by default.")
 @_column("series", "The column that names each row's asset or series.")
 @_column("action", "A log of decisions: the arm that was chosen.")
 @_column("reward", "A log: the reward that followed.")
@@ -127,8 +127,8 @@ def backtest(
     """Replay FILE through a session, with no server.
 
     FILE is CSV (perhaps compressed), xlsx or Parquet. It may have a column for each expert, quotes,
-    a row for each date and name, forecasts beside their outcome, or a log of decisions. Several
-    files are joined by date.
+    a row for each date and name, forecasts beside their outcome, a log, or an A/B test.
+    Several files are joined by date, or are the arms of one test.
     """
     context = click.get_current_context()
     context.with_resource(_few_collections())

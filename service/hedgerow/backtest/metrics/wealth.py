@@ -136,7 +136,7 @@ class Wealth(Score):
         for place in np.flatnonzero(unreal[len(self.sides) :])[:1]:
             digits = self._logs[len(self.sides) + place] / math.log(10)
             cause = f"{self._names[place]!r} would multiply its money by 1e{digits:.0f}"
-            fix = "check which columns are played, and whether they are prices or returns"
+            fix = "check which columns are replayed, and whether they are prices or returns"
             raise InvalidError("data", f"{cause}, which cannot be real; {fix}")
 
     def statistics(self, status: dict[str, Any]) -> Statistics:

@@ -123,7 +123,7 @@ def _one(plan: Plan, path: Path) -> Table:
     """One file's table. A lone column called Close, say, takes its ticker's or its file's name."""
     table, *others = [None] if plan.loader != "table" else loading.load(plan).series.values()
     if table is None or others:
-        raise InvalidError("data", f"it is {plan.shape}, which cannot be joined; play it alone")
+        raise InvalidError("data", f"it is {plan.shape}, which cannot be joined; replay it alone")
     if table.labels.moments is None:
         fix = plan.options.fix(label_column="NAME")
         raise InvalidError("data", f"files are joined by dates, in order; for its own, pass {fix}")

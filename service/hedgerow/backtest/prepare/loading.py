@@ -95,7 +95,7 @@ def _doubt_repeats(plan: Plan, table: Table) -> None:
     first = int(again[0])
     cause = (
         f"Dates are repeated in {counted(len(again), 'row')}, first {labels.text(first)!r} in "
-        f"{labels.where(first)}, and each row was played as a round"
+        f"{labels.where(first)}, and each row was replayed as a round"
     )
     direction = "oldest-first" if labels.rows[0] < labels.rows[-1] else "newest-first"
     series = options.fix(series_column=plan.keys[0].name if plan.keys else "NAME")

@@ -134,7 +134,7 @@ def of_one_series(plan: Plan) -> Labels:
         is_exact = exact is times or direction in _directions(exact)
         labels = replace(labels, moments=exact if is_exact else times, dated=line.dated)
     if direction == -1 and not stated:
-        plan.account.note("The newest row is first, so the rows were played from the bottom up.")
+        plan.account.note("The newest row is first, so the rows were replayed from the bottom up.")
     return labels.take(slice(None, None, direction))
 
 

@@ -60,10 +60,12 @@ def with_yield(table: Table, options: Options) -> tuple[Table, Options]:
     if options.kind != "portfolio" or not table.labels.dated:
         raise InvalidError("cash_yield", "it needs a portfolio, and a table with dates")
     if name not in table.names:
-        if not numbers.is_number(name := str(name).rstrip("%")):
+        if (steady := numbers.parse(str(name).rstrip("%"), "point")) is None or not abs(
+            steady
+        ) < 100:
             cause = f"give a yield in percent a year, or one of {listed(table.names)}"
             raise InvalidError("cash_yield", cause)
-        return replace(table, extra=np.full(len(table.spool), float(name) / 100)), options
+        return replace(table, extra=np.full(len(table.spool), steady / 100)), options
     yields = table.select([str(name)]).values(slice(None))[:, 0] / 100
     known, rest = ~np.isnan(yields), [one for one in table.names if one != name]
     if not (rest and known.any() and np.nanmax(np.abs(yields)) < 1):
@@ -102,7 +104,7 @@ def doubt_yields(table: Table, options: Options, account: Account) -> None:
                     "if it is a price": {"prices": True},
                 }
                 raise options.unclear("baseline", saw, ways)
-            account.warn(f"Played as a price, but {saw}. If it is, pass {options.fix(**fix)}.")
+            account.warn(f"Replayed as a price, but {saw}. If it is, pass {options.fix(**fix)}.")
 
 
 def trading_days(times: Floats, account: Account) -> Floats:

@@ -4,11 +4,10 @@ import numpy as np
 
 from hedgerow.backtest.options import OUTCOME, Account, Options
 from hedgerow.backtest.prepare.table import Block
-from hedgerow.backtest.sniff.roles import LARGE_RETURN, LIKELY_LEVEL, is_level
+from hedgerow.backtest.sniff.roles import ANOTHER_SCALE, LARGE_RETURN, LIKELY_LEVEL, is_level
 from hedgerow.learning.jit import Floats
 
 ROUNDS = 500  # that are looked at
-ANOTHER_SCALE = 15.0
 WILD_MOVE = 10.0  # a price over the one before, or under it
 
 

@@ -125,7 +125,7 @@ class Grid(ABC):
                 texts.append(more)
             self.progress(len(spool))
         if not len(spool):
-            raise InvalidError("data", "there are too few rows to play a round")
+            raise InvalidError("data", "there are too few rows to replay a round")
         self.rows = np.concatenate(rows)
         self._cells |= zip(others, cells, strict=True)
         pa.default_memory_pool().release_unused()

@@ -60,7 +60,9 @@ class Run:
         self.tables = {name: table for name, table in tidied.items() if len(table)}
         if not self.tables:
             skipped = " ".join(account.skipped_notes())
-            raise InvalidError("data", f"there are too few rows to play a round. {skipped}".strip())
+            raise InvalidError(
+                "data", f"there are too few rows to replay a round. {skipped}".strip()
+            )
         account.series = len(self.tables)
         self.rounds = sum(map(len, self.tables.values())) - self.options.prices
         self.labels = {name: table.labels for name, table in self.tables.items()}
@@ -92,7 +94,7 @@ class Run:
         if are_prices:
             prices.doubt_yields(table, options, account)
         if are_prices and not options.prices:
-            account.note("The numbers are prices, so it played their returns.")
+            account.note("The numbers are prices, so it replayed their returns.")
         units = "payoffs" if options.units == "costs" else options.units
         return replace(options, settings=settings, prices=are_prices, units=units)
 
@@ -128,7 +130,7 @@ class Run:
         self.outcome.statistics["from_the_data"] = self.account.from_the_data
         experts = self.outcome.statistics["experts"]
         if empty := [name for name, one in experts.items() if not one["rounds"]]:
-            self.account.note(f"There was nothing to play for {listed(empty)}.")
+            self.account.note(f"There was nothing to replay for {listed(empty)}.")
 
     def read(self) -> dict[str, Any]:
         """What was read, and as what."""

@@ -209,7 +209,7 @@ def reading(read: dict[str, Any]) -> Rows:
     skipped = [f"{counted(rows, 'row')} {why}" for why, rows in read["skipped"].items()]
     return [
         ["table", read["shape"]],
-        ["played as", played + ", on the returns of prices" * read["prices"]],
+        ["replayed as", played + ", on the returns of prices" * read["prices"]],
         ["columns used", some(list(map(repr, read["used"])))],
         ["left out", "; ".join(f"{some(of)} ({why})" for why, of in reasons.items()) or "none"],
         ["dates", f"{read['first']} to {read['last']}" if read["first"] else "none"],

@@ -51,7 +51,7 @@ def _do_without_a_header(plan: Plan) -> None:
     if quotes.name_fields(plan) or plan.options.from_python:
         return
     if plan.label and len(plan.free) == 1:
-        plan.account.note("There is no header, so the first row was played too.")
+        plan.account.note("There is no header, so the first row was replayed too.")
         return
     names = [
         "date" if column is plan.label else f"c{column.place + 1}" for column in plan.grid.columns

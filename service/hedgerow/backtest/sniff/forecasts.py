@@ -2,7 +2,9 @@
 
 import re
 
-from hedgerow.backtest.options import OUTCOME, Readings
+import numpy as np
+
+from hedgerow.backtest.options import OUTCOME, Readings, listed
 from hedgerow.backtest.read.grid import Column
 from hedgerow.backtest.sniff import keys, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
@@ -21,6 +23,7 @@ _MAYBE_OUTCOMES: tuple[str, ...] = (
     "obs",
 )
 _MAYBE_OUTCOMES += ("real", "measured")
+_ERROR = re.compile(r"err|resid")
 _FORECAST = re.compile(r"forecast|pred|fcst|hat$|estimat|model")
 _OF_LIBRARIES = frozenset({"ds", "cutoff", "uniqueid", "yhat", "ypred"})
 # Nixtla's `Naive-lo-90` and Prophet's `yhat_lower`.
@@ -54,9 +57,13 @@ def _is_called_outcome(plan: Plan, column: Column) -> bool:
     if _FORECAST.search(column.key):
         return False
     others = [one for one in plan.numeric if relations.skill(one.numbers, column.numbers) > 0]
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column.name)
     is_plain = all(_FORECAST.search(one.key) for one in others if one is not column)
-    return is_plain or any(word.lower() in _MAYBE_OUTCOMES for word in words)
+    return is_plain or _has_outcome_word(column)
+
+
+def _has_outcome_word(column: Column) -> bool:
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", column.name)
+    return any(word.lower() in _MAYBE_OUTCOMES for word in words)
 
 
 def tracked(plan: Plan) -> list[Column]:
@@ -83,7 +90,9 @@ def readings(plan: Plan) -> Readings:
     options = plan.options
     if options.kind not in (None, "forecast") or options.prices or options.units:
         return {}
-    likely = [one.name for one in tracked(plan) if not options.names(one.name)]
+    followed = tracked(plan)
+    named = [one for one in plan.numeric if followed and _has_outcome_word(one)]
+    likely = [one.name for one in named or followed if not options.names(one.name)]
     return {f"if the others forecast {name!r}": {"outcome_column": name} for name in likely[:4]}
 
 
@@ -98,9 +107,13 @@ def read(plan: Plan) -> bool:
         return False
     plan.values[OUTCOME] = truth
     models = [key for key in plan.keys if key.key in keys.MODELS and not options.series_column]
+    if plan.label is None and (model := plan.named(keys.MODELS)) and model.holds_words:
+        fix = options.fix(label_column="NAME")
+        raise plan.grid.error(model.name, f"a row for each model needs dates or rounds; pass {fix}")
     chosen = plan.chosen()
     if chosen is None:
         _leave_out_extras(plan, truth)
+        _require_forecasts(plan, truth)
     if models and len(chosen or plan.numeric) == 1:
         plan.pivot = models
     elif options.experts:
@@ -130,12 +143,37 @@ def _leave_out_extras(plan: Plan, truth: Column) -> None:
             plan.reasons[column] = "it only labels the rows"
         elif column.is_whole and keys.is_id(column):
             plan.reasons[column] = "an id"
-        elif len(free) <= 24 and any(
-            relations.is_error(column.numbers, one.numbers, truth.numbers)
-            for one in free
-            if one is not column
-        ):
+        elif len(free) <= 24 and any(_is_error(column, one, truth) for one in free):
             plan.reasons[column] = "a forecast's error"
+
+
+def _is_error(column: Column, forecast: Column, truth: Column) -> bool:
+    """Each of the two can be worked out from the other, so the error is the one that fits worse."""
+    own, other = (
+        (not _ERROR.search(one.key), relations.skill(one.numbers, truth.numbers))
+        for one in (column, forecast)
+    )
+    return own < other and relations.is_error(column.numbers, forecast.numbers, truth.numbers)
+
+
+def _require_forecasts(plan: Plan, truth: Column) -> None:
+    """If only a name suggests the outcome, the rest must at least be of its size."""
+    usual = roles.size(truth.numbers)
+    if truth.key == OUTCOME or plan.options.outcome_column or not usual:
+        return
+    least = usual / roles.ANOTHER_SCALE * (np.nanmin(truth.numbers) > 0)
+    odd = [
+        one
+        for one in plan.numeric
+        if not (one.is_empty or least <= roles.size(one.numbers) < roles.ANOTHER_SCALE * usual)
+    ]
+    if odd:
+        names = [one.name for one in plan.numeric if one not in odd]
+        found: Readings = {"if every column is a forecast": {"outcome_column": truth.name}}
+        found = (
+            {f"if the forecasts are {listed(names, 4)}": {"experts": names}} if names else {}
+        ) | found
+        raise plan.unclear(f"{odd[0].name!r} is on another scale than {truth.name!r}", found)
 
 
 def _miss_outcome(plan: Plan) -> None:
@@ -157,6 +195,6 @@ def _miss_outcome(plan: Plan) -> None:
             cause, found or {"name the one that was forecast": {"outcome_column": "NAME"}}
         )
     if likely and not stated and len(plan.numeric) > 1:
-        cause = f"{likely.name!r} is played as an expert, and higher numbers count as better"
+        cause = f"{likely.name!r} is replayed as an expert, and higher numbers count as better"
         fix = options.fix(outcome_column=likely.name)
         plan.account.warn(f"{cause}. If it is what the others forecast, pass {fix}.")

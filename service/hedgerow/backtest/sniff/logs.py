@@ -75,12 +75,14 @@ def _actions(plan: Plan) -> tuple[list[Column], bool]:
         if len(values) == 1 and (is_named or is_text):  # sorted by arm, perhaps
             values = set(arrow.encode(*plan.grid.cells(column))[1])
         is_few = 1 < len(values) <= max(2, len(column.sample) // (2 if is_text else 6))
-        if is_sure or (is_named and len(values) > 1) or (is_few and not _is_result(column)):
+        could_be = is_few or (keys.is_id(column) and len(values) < 0.9 * len(column.sample))
+        could_be &= not (_is_result(column) or keys.is_person(column))
+        if is_sure or (is_named and len(values) > 1) or could_be:
             is_pointed_to = not values.isdisjoint(plan.options.baseline_names)
             has_control = any(value.lower().startswith("control") for value in values)
             rank = len(_ARMS) - _ARMS.index(column.key) if is_named and is_few else is_named / 2
             is_word = is_text and roles.of(column) is not Role.FLAG
-            hints[column] = is_sure, is_pointed_to, has_control, rank, is_word
+            hints[column] = is_sure, is_pointed_to, has_control, rank, is_word, -len(values)
     chance = plan.roles.get("probability") or plan.named(_PROBABILITIES)
     fitting = [one for one in hints if any(hints[one][:4]) or (chance and _fits(chance, one))]
     ranked = sorted(fitting or hints, key=hints.__getitem__, reverse=True)
@@ -293,6 +295,7 @@ def _is_no_feature(plan: Plan, column: Column) -> str | None:
     is_metric = role is Role.FLAG or (
         role in (Role.COUNT, Role.AMOUNT) and 0 <= np.nanmin(column.numbers) <= 1
     )
+    is_metric |= role is Role.AMOUNT and len(values) > 100
     is_metric &= not keys.is_id(column)
     if (is_metric or _is_result(column)) and reward.key not in ("reward", *_COSTS):
         return "perhaps a result; if not, name it among the features"

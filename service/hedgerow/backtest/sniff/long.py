@@ -48,7 +48,7 @@ def read(plan: Plan) -> bool:
                 roles.of_numbers(plan.sample(one)) not in (roles.Role.RETURN, roles.Role.PRICE)
             ),
         )[:6]:
-            found[f"if {one.name!r} is what to play"] = {"price_column": one.name}
+            found[f"if {one.name!r} is what to replay"] = {"price_column": one.name}
         saw = f"it has a row for each date and {names}, and several numbers in each"
         raise plan.unclear(f"{saw}: {listed(one.name for one in numeric)}", found)
     plan.pivot, plan.shape = plan.keys, f"a long table, with a row for each date and {names}"

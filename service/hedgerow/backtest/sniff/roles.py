@@ -10,6 +10,7 @@ from hedgerow.backtest.read.grid import Column
 from hedgerow.learning.jit import Floats
 
 ENOUGH = 8  # values, below which a sample shows nothing of how they behave
+ANOTHER_SCALE = 15.0
 LARGE_RETURN = 0.2  # as the usual size of one
 # A level's step, as a share of its distance from its mean. Independent draws have 1.4.
 SURE_LEVEL, LIKELY_LEVEL = 0.6, 0.9

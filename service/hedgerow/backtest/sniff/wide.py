@@ -13,10 +13,10 @@ from hedgerow.backtest.sniff import forecasts, keys, logs, quotes, relations, ro
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.backtest.sniff.roles import Role
 
-ANOTHER_SCALE = 15.0
 MOST_COMPARED = 12  # columns, in pairs
 
 _COSTS = re.compile(r"cost|loss|error|latency")
+_NO_ASSETS = re.compile(r"(volume|dividends?|earnings|rate|yield|ratio|marketcap|cpi)$")
 
 
 def read(plan: Plan) -> bool:
@@ -68,9 +68,12 @@ def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
             pass
         elif are_prices:  # whose sizes say nothing
             is_price = values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.15
-            family = None if is_price else role
+            is_doubted = _NO_ASSETS.search(column.key) and not plan.options.prices
+            family = (
+                None if is_price and (plan.options.names(column.name) or not is_doubted) else role
+            )
         elif values.min() >= 0 and (
-            sizes[column] > max(ANOTHER_SCALE * usual, roles.LARGE_RETURN)
+            sizes[column] > max(roles.ANOTHER_SCALE * usual, roles.LARGE_RETURN)
             or (role is Role.PRICE and has_returns)
             or (has_flags and (values > 1).mean() > 0.2)
         ):
@@ -130,7 +133,7 @@ def _require_evidence(plan: Plan, columns: list[Column]) -> None:
         return
     words = [column for column in plan.free if column.holds_words and not column.is_index]
     if options.from_python and words and len(columns) == 1 and not (plan.label or options.kind):
-        fix = f"to play the other column alone, pass {options.fix(experts=[columns[0].name])}"
+        fix = f"to replay the other column alone, pass {options.fix(experts=[columns[0].name])}"
         if len(words[0].sample) < roles.ENOUGH:  # without it, this would be another kind of session
             raise plan.grid.error(words[0].name, f"it must hold only numbers; {fix}")
     columns = [
@@ -142,7 +145,7 @@ def _require_evidence(plan: Plan, columns: list[Column]) -> None:
         return
     # A column of words that repeat, or of ids, speaks for a log before anything else.
     is_log = any(roles.of(c) is Role.ID or roles.is_text(c) or keys.is_id(c) for c in plan.free)
-    found = forecasts.readings(plan) | (logs.readings(plan) if is_log else {})
+    found = forecasts.readings(plan) or (logs.readings(plan) if is_log else {})
     objection += "; it may be a log of decisions" * any(
         "action_column" in one for one in found.values()
     )

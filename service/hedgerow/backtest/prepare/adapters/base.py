@@ -29,7 +29,7 @@ class Adapter(ABC):
         if options.prices and not self.has_prices:
             raise InvalidError("prices", f"the kind {options.kind} does not bet on prices")
         if len(table) <= options.prices:
-            raise InvalidError("data", "there are too few rows to play a round")
+            raise InvalidError("data", "there are too few rows to replay a round")
         self.table, self.options, self.account = table, options, account
         self._prices = gaps.Prices(table, options, account) if options.prices else None
 

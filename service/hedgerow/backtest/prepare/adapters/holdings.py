@@ -32,7 +32,7 @@ class Holdings(Payoffs):
     def _require_returns(self) -> None:
         options, first = self.options, self.first_rounds()
         if options.units == "payoffs":
-            raise InvalidError("units", "a portfolio plays prices or returns, which compound")
+            raise InvalidError("units", "a portfolio replays prices or returns, which compound")
         if not options.prices:
             self._refuse_ruin_and_more()
         if not options.prices and options.units is None:
