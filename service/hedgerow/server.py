@@ -81,6 +81,7 @@ def _listen(config: Config, host: str, port: int, workers: int) -> None:
         host=host,
         port=port,
         workers=workers,
+        http="hedgerow.api.protocol:Protocol",
         ws="none",
         lifespan="on",
         log_config=None,

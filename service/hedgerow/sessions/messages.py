@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
@@ -51,10 +52,17 @@ def as_own(message: Input, own: type[M], kind: str) -> M:
     sent, takes = vars(message), own.__pydantic_fields__
     given = {name: sent[name] for name in message.model_fields_set if sent[name] is not None}
     given.pop("decision_id", None)
+    if not given:
+        return _empty(own)
     for name in given.keys() - takes.keys():
         fields = " or ".join(sorted(takes)) or "no fields"
         raise InvalidError(name, f"a {kind} session takes {fields} here")
     return validated(own.model_validate, given)
+
+
+@cache
+def _empty(own: type[M]) -> M:
+    return validated(own.model_validate, {})
 
 
 def read_each(rounds: Sequence[M], read_one: Callable[[M], T]) -> list[T]:

@@ -73,6 +73,7 @@ class CachedSession:
     names: list[str] = field(default_factory=list)  # in the index's roster
     stored: dict[str, bytes] = field(default_factory=dict)  # the fields of its state
     digests: dict[str, str] = field(default_factory=lambda: dict.fromkeys(codec.FIELDS, ""))
+    open_count: int = 0  # in all. `open` has only some
     open: OpenDecisions = field(default_factory=OpenDecisions)
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
@@ -93,7 +94,7 @@ class CachedSession:
         if timed_count not in (None, index.timed):
             raise checksum.damaged("its deadlines are missing, though it can still be exported")
         digests = {name: digest(fields[name]) for name in codec.FIELDS}
-        cached = cls(version, session, index, session.state.names, fields, digests)
+        cached = cls(version, session, index, session.state.names, fields, digests, open_count)
         cached.measure(session)
         return cached
 

@@ -2,8 +2,7 @@
 
 import asyncio
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -39,38 +38,37 @@ class Request:
             self.answer.set_result(result)
 
 
-class Queue(deque[Request]):
-    """One session's requests, and what one batch leaves for the next."""
+class Queue:
+    """One session's requests: the batch that is being served, and those that wait for the next."""
 
-    task: "asyncio.Task[None] | None" = None
-    unfinished = False  # whether there is work to do even with no request
-    contended = False  # whether other workers are writing to the session too
+    __slots__ = ("address", "batch", "contended", "unfinished", "waiting")
 
-    def take(self) -> list[Request]:
-        if self and self[0].heavy:
-            return [self.popleft()]
-        batch: list[Request] = []
-        while self and not self[0].heavy and len(batch) < REQUESTS_AT_ONCE:
-            batch.append(self.popleft())
-        return batch
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.batch: list[Request] = []
+        self.waiting: list[Request] = []
+        self.unfinished = False  # whether there is work to do even with no request
+        self.contended = False  # whether other workers are writing to the session too
 
-    def fail(self, batch: list[Request], error: Exception) -> None:
-        self.unfinished = self.contended = False
-        if isinstance(error, UnavailableError):
-            # Those behind would only wait as long again, to fail in the same way.
-            batch = [*batch, *self]
-            self.clear()
-        for request in batch:
-            request.finish(error)
+    def advance(self) -> None:
+        waiting, count = self.waiting, 1
+        if len(waiting) > 1 and not waiting[0].heavy:
+            most = min(len(waiting), REQUESTS_AT_ONCE)
+            count = next((k for k in range(most) if waiting[k].heavy), most)
+        self.batch, self.waiting, self.unfinished = waiting[:count], waiting[count:], False
 
 
 class Queues(ABC):
+    """A batch moves on by callbacks, as a task for each would cost a tenth of a decision."""
+
     def __init__(self) -> None:
         self._queues: dict[Address, Queue] = {}
+        self._ready: list[Queue] = []
+        self._tasks: set[asyncio.Task[None]] = set()
 
     @abstractmethod
-    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
-        """Give each request its result."""
+    def _serve(self, queue: Queue) -> None:
+        """Set about giving each request in its batch a result. That ends in `_finish`."""
 
     def submit(
         self,
@@ -79,28 +77,54 @@ class Queues(ABC):
         ids: Sequence[str] = (),
         heavy: bool = False,
     ) -> "asyncio.Future[T]":
-        loop, queue = asyncio.get_running_loop(), self._queues.get(address)
-        if queue is None:
-            queue = self._queues[address] = Queue()
-            queue.task = loop.create_task(self._drain(address, queue))
-        answer: asyncio.Future[T] = loop.create_future()
-        queue.append(Request(apply, ids, heavy, answer))
+        if (queue := self._queues.get(address)) is None:
+            queue = self._queues[address] = Queue(address)
+            self._schedule(queue)
+        answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        queue.waiting.append(Request(apply, ids, heavy, answer))
         return answer
 
     async def close(self) -> None:
-        await cancel_all(queue.task for queue in self._queues.values() if queue.task)
+        await cancel_all(self._tasks)
 
-    async def _drain(self, address: Address, queue: Queue) -> None:
-        while queue or queue.unfinished:
-            batch, queue.unfinished = queue.take(), False
+    def _schedule(self, queue: Queue) -> None:
+        if not self._ready:
+            asyncio.get_running_loop().call_soon(self._serve_ready)
+        self._ready.append(queue)
+
+    def _serve_ready(self) -> None:
+        ready, self._ready = self._ready, []
+        for queue in ready:
+            queue.advance()
             try:
-                await self._serve(address, queue, batch)
+                self._serve(queue)
             except Exception as error:
-                queue.fail(batch, error)
-            else:
-                for request in batch:
-                    request.finish(request.result)
-        del self._queues[address]
+                self._finish(queue, error)
+
+    def _in_task(self, queue: Queue, work: Coroutine[Any, Any, None]) -> None:
+        """For work that has to wait. If it fails, so does the batch."""
+
+        def ended(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and isinstance(error := task.exception(), Exception):
+                self._finish(queue, error)
+
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(ended)
+
+    def _finish(self, queue: Queue, error: Exception | None = None) -> None:
+        if error is not None:
+            queue.unfinished = queue.contended = False
+        if isinstance(error, UnavailableError):
+            # Those behind would only wait as long again, to fail in the same way.
+            queue.batch, queue.waiting = queue.batch + queue.waiting, []
+        for request in queue.batch:
+            request.finish(error or request.result)
+        queue.batch = []
+        if queue.waiting or queue.unfinished:
+            self._schedule(queue)
+        else:
+            del self._queues[queue.address]
 
 
 def busy() -> UnavailableError:

@@ -8,12 +8,10 @@ session stays as it is, so each decision is worked through once, however often t
 import asyncio
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
-from cachetools import LRUCache
-
 from hedgerow.config import Limits
+from hedgerow.store.cache import Cache
 from hedgerow.store.cached_session import LARGE, CachedSession
 from hedgerow.store.connections.scripts import Scripts
 from hedgerow.store.directory import Directory
@@ -37,9 +35,6 @@ class _View:
     timed_count: int = 0
     expired: int = 0  # of those, only here
 
-    def footprint(self) -> int:
-        return self.cached.footprint()
-
     def expire(self, found: Found, limits: Limits, now: float) -> None:
         self.cached.take(found)
         self.expired += len(Transaction(self.cached, limits, now).closed)
@@ -53,11 +48,14 @@ class Reader(Queues):
         self._scripts, self._keys, self._limits = scripts, keys, limits
         self._directory = directory
         # Apart, so that listing many sessions does not push out those that took work.
-        self._cheap: LRUCache[Address, _View] = LRUCache(CACHE_BYTES, _View.footprint)
-        self._costly: LRUCache[Address, _View] = LRUCache(4 * CACHE_BYTES, _View.footprint)
+        self._cheap, self._costly = Cache[_View](CACHE_BYTES), Cache[_View](4 * CACHE_BYTES)
 
-    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
-        known = self._costly.pop(address, None) or self._cheap.pop(address, None)
+    def _serve(self, queue: Queue) -> None:
+        self._in_task(queue, self._read_for(queue))
+
+    async def _read_for(self, queue: Queue) -> None:
+        address, batch = queue.address, queue.batch
+        known = self._costly.take(address) or self._cheap.take(address)
         view = known or _View(CachedSession(NO_VERSION, None))
         if on_session := [request for request in batch if not request.ids]:
             view = await self._catch_up(address, view)
@@ -68,8 +66,9 @@ class Reader(Queues):
             )
             await _run(on_records, view.cached)
         view.cached.forget_records()
-        with suppress(ValueError):  # too large to cache
-            (self._costly if view.expired > FEW else self._cheap)[address] = view
+        cache = self._costly if view.expired > FEW else self._cheap
+        cache.put(address, view, view.cached.footprint())
+        self._finish(queue)
 
     async def _catch_up(self, address: Address, view: _View) -> _View:
         """This ends even among writers, since each write expires a page for good."""

@@ -15,7 +15,7 @@ def assume(write: Write, cached: CachedSession) -> None:
     write["version"] = cached.version
     if cached.session is not None:
         write["digests"] = [*cached.digests.values()]
-        write["open_count"] = cached.session.open_decisions
+        write["open_count"] = cached.open_count
         write["timed_count"] = cached.index.timed
         if cached.index.kept_until > write["now"]:
             write["has_receipts"] = True

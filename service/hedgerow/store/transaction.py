@@ -96,6 +96,7 @@ class Transaction:
         """Start over from `session`. Its records are in the `staged` keys, of these sizes."""
         cached = self.cached
         cached.session, cached.index, cached.names = session, index, session.state.names
+        cached.open_count = session.open_decisions
         cached.forget_records()
         self.receipts, self.former, self.events = {}, {}, defaultdict(int)
         self.replaced, self.staged = True, staged
@@ -157,7 +158,7 @@ class Transaction:
             return render(decision_id, earlier.answer, earlier.names, state=state)
         if may_repeat and self.cached.index.lost_until > self._now:
             raise self._receipts_lost("decision_id")
-        if session.open_decisions >= self._limits.max_open_decisions:
+        if self.cached.open_count >= self._limits.max_open_decisions:
             raise TooManyError(
                 f"the session has {session.open_decisions:,} open decisions, the limit "
                 f"({flag('max_open_decisions')}); report or cancel some, or set a wait",
@@ -178,6 +179,7 @@ class Transaction:
         self.opened[decision_id] = record
         index.used = True
         index.open += 1
+        self.cached.open_count += 1
         self.learned |= session.learns_by_deciding and bool(decision.arrays)
         self.events["decided"] += 1
         if decision.fee:
@@ -269,6 +271,7 @@ class Transaction:
         record, index = self.cached.open.remove(decision_id), self.cached.index
         self.opened.pop(decision_id, None)
         self.closed.append(decision_id)
+        self.cached.open_count -= 1
         index.mark ^= record.mark
         index.timed -= record.deadline is not None
         if record.roster == index.roster:

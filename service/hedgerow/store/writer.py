@@ -8,13 +8,14 @@ response until the store has confirmed the state that it saw.
 import asyncio
 import time
 from collections import defaultdict
-
-from cachetools import LRUCache
+from functools import partial
+from typing import Any
 
 from hedgerow import metrics
 from hedgerow.config import Limits
 from hedgerow.ids import unique_id
 from hedgerow.store import sync
+from hedgerow.store.cache import Cache
 from hedgerow.store.cached_session import LARGE, CachedSession, Size
 from hedgerow.store.connections.scripts import Scripts
 from hedgerow.store.directory import Directory
@@ -29,52 +30,85 @@ ATTEMPTS = 16
 POLL_SECONDS = 0.001
 TURN_MS = 250  # the least that other workers wait for this one, once it is its turn
 
+_STORED = {Verdict.STORED.value: False, Verdict.STORED_WITH_OTHERS_WAITING.value: True}
+
 
 class Writer(Queues):
     def __init__(self, scripts: Scripts, keys: Keys, limits: Limits, directory: Directory) -> None:
         super().__init__()
         self._scripts, self._keys, self._limits = scripts, keys, limits
         self._directory = directory
-        self._cache = LRUCache[Address, CachedSession](CACHE_BYTES, CachedSession.footprint)
+        self._cache = Cache[CachedSession](CACHE_BYTES)
         self._events: defaultdict[tuple[str, str], int] = defaultdict(int)
         self._terms: Write = {"worker": unique_id(), "turn_ms": TURN_MS}
         if scripts.config.min_replicas:
             self._terms["replicated"] = True
 
     def known_size(self, address: Address) -> Size | None:
-        cached = self._cache.get(address)
+        cached = self._cache.peek(address)
         return None if cached is None else cached.size
 
-    async def _serve(self, address: Address, queue: Queue, batch: list[Request]) -> None:
-        """Apply a batch until the store accepts it."""
-        keys, query = self._keys.session(*address), self._terms.copy()
-        query["now"], query["ids"] = time.time(), [id_ for one in batch for id_ in one.ids]
-        heavy = bool(batch) and batch[0].heavy
-        # Out of the cache while it is being changed, so that any failure discards it.
-        cached, found = self._cache.pop(address, None), None
-        for _ in range(ATTEMPTS):
-            if cached is None:
-                found = found or await self._read(keys, query, queue.contended)
-                cached = await self._load(address, found, query["now"], heavy)
-            if heavy or cached.size.core > LARGE:
-                began = time.monotonic()
-                transaction, write = await asyncio.to_thread(self._apply, cached, batch, query)
-                query["turn_ms"] = max(query["turn_ms"], int(4000 * (time.monotonic() - began)))
-            else:
-                transaction, write = self._apply(cached, batch, query)
-            if found and not transaction.changed and not queue.contended:
-                return self._keep(address, cached)
-            reply = await self._scripts.run(sync.SCRIPT, (*keys, *transaction.staged), write)
-            if type(reply) is int and reply != Verdict.WAIT_FOR_TURN:
-                self._count(transaction)
-                queue.contended, queue.unfinished = reply != Verdict.STORED, transaction.behind
-                # With others waiting, it is about to be out of date.
-                return None if queue.contended else self._keep(address, cached)
+    def _serve(self, queue: Queue) -> None:
+        query = self._terms.copy()
+        query["now"], query["ids"] = time.time(), [id_ for one in queue.batch for id_ in one.ids]
+        cached = self._cache.take(queue.address)
+        if cached is None or _needs_thread(queue, cached):
+            self._in_task(queue, self._prepare(queue, query, cached, None, ATTEMPTS))
+        else:
+            self._send(queue, query, ATTEMPTS, *self._apply(cached, queue.batch, query))
+
+    async def _prepare(
+        self,
+        queue: Queue,
+        query: Write,
+        cached: CachedSession | None,
+        found: Found | None,
+        attempts: int,
+    ) -> None:
+        """`_apply`, when that means waiting: for the session to be read, or for a thread."""
+        if not attempts:
+            raise busy()
+        if cached is None:
+            keys = self._keys.session(*queue.address)
+            found = found or await self._read(keys, query, queue.contended)
+            cached = await self._load(queue.address, found, query["now"], _is_heavy(queue))
+        if _needs_thread(queue, cached):
+            began = time.monotonic()
+            transaction, write = await asyncio.to_thread(self._apply, cached, queue.batch, query)
+            query["turn_ms"] = max(query["turn_ms"], int(4000 * (time.monotonic() - began)))
+        else:
+            transaction, write = self._apply(cached, queue.batch, query)
+        if found and not transaction.changed and not queue.contended:
+            self._keep(queue.address, cached)
+            self._finish(queue)
+        else:
+            self._send(queue, query, attempts, transaction, write)
+
+    def _send(
+        self, queue: Queue, query: Write, attempts: int, transaction: Transaction, write: bytes
+    ) -> None:
+        keys = *self._keys.session(*queue.address), *transaction.staged
+        conclude = partial(self._conclude, queue, query, attempts, transaction)
+        self._scripts.post(sync.SCRIPT, keys, write, conclude)
+
+    def _conclude(
+        self, queue: Queue, query: Write, attempts: int, transaction: Transaction, reply: Any
+    ) -> None:
+        """Act on the store's verdict."""
+        if type(reply) is int and reply in _STORED:
+            self._count(transaction)
+            queue.contended, queue.unfinished = _STORED[reply], transaction.behind
+            if not queue.contended:  # or it is about to be out of date
+                self._keep(queue.address, transaction.cached)
+            self._finish(queue)
+        elif isinstance(reply, Exception):
+            self._finish(queue, reply)
+        else:
             if transaction.changed:
                 queue.contended = True
                 metrics.STALE_WRITES.inc()
-            cached, found = None, None if type(reply) is int else Found._make(reply)
-        raise busy()
+            found = None if reply == Verdict.WAIT_FOR_TURN else Found._make(reply)
+            self._in_task(queue, self._prepare(queue, query, None, found, attempts - 1))
 
     async def _read(self, keys: SessionKeys, query: Write, in_turn: bool) -> Found:
         message = pack(query | {"version": NO_VERSION, "in_turn": in_turn})
@@ -112,8 +146,10 @@ class Writer(Queues):
         """A metric takes a lock, so the writes of one round trip are added to it together."""
         if not self._events:
             asyncio.get_running_loop().call_soon(self._publish)
-        for event, count in transaction.events.items():
-            self._events[transaction.session.settings.kind, event] += count
+        if transaction.events:
+            kind = transaction.session.settings.kind
+            for event, count in transaction.events.items():
+                self._events[kind, event] += count
 
     def _publish(self) -> None:
         while self._events:
@@ -122,11 +158,18 @@ class Writer(Queues):
 
     def _keep(self, address: Address, cached: CachedSession) -> None:
         # A session's only open decision is always at hand, for a refusal to name.
-        if cached.session is None or (not cached.open and cached.session.open_decisions == 1):
+        if cached.session is None or (not cached.open and cached.open_count == 1):
             return
         cached.receipts.clear()  # they lapse without a new version
-        while cached.footprint() > SESSION_BYTES and len(cached.open) > 1:
+        while (footprint := cached.footprint()) > SESSION_BYTES and len(cached.open) > 1:
             for decision_id in list(cached.open)[: len(cached.open) // 2]:
                 cached.open.remove(decision_id)
-        if cached.footprint() <= CACHE_BYTES:
-            self._cache[address] = cached
+        self._cache.put(address, cached, footprint)
+
+
+def _is_heavy(queue: Queue) -> bool:
+    return bool(queue.batch) and queue.batch[0].heavy
+
+
+def _needs_thread(queue: Queue, cached: CachedSession) -> bool:
+    return cached.size.core > LARGE or _is_heavy(queue)

@@ -1,9 +1,12 @@
-"""Running scripts. Those that are waiting at the same time share a round trip, and so an fsync."""
+"""Running scripts. Those that are waiting at the same time share a round trip, and so an fsync.
+
+redis-py's pipelines belong to one caller, so they could not be shared by requests as they come.
+"""
 
 import asyncio
 import hashlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import hiredis
@@ -28,10 +31,12 @@ from hedgerow.store.formats import checksum
 log = logging.getLogger(__name__)
 
 Command = tuple[Any, ...]
-Call = tuple[Command, "asyncio.Future[Any]"]
+Then = Callable[[Any], None]  # takes a reply or an error, and must not raise
 
 CROWD = 24  # calls
 ATTEMPTS = 4  # only for calls that the store has said it did not run
+
+_NOT_RUN = NoScriptError, MovedError, ClusterDownError
 
 
 class Script:
@@ -45,16 +50,19 @@ class _Lane:
 
     def __init__(self, client: Redis, config: StoreConfig, nodes: Topology) -> None:
         self._client, self._config, self._nodes = client, config, nodes
-        self._waiting: list[Call] = []
+        self._waiting: list[tuple[Command, Then]] = []
         self._sender: asyncio.Task[None] | None = None
 
     def send(self, *command: Any) -> "asyncio.Future[Any]":
         """The reply, or the error, comes as the future's result."""
         reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        self._waiting.append((command, reply))
+        self.post(command, lambda value: None if reply.done() else reply.set_result(value))
+        return reply
+
+    def post(self, command: Command, then: Then) -> None:
+        self._waiting.append((command, then))
         if self._sender is None or self._sender.done():
             self._sender = asyncio.create_task(self._send_all())
-        return reply
 
     async def _send_all(self) -> None:
         while self._waiting:
@@ -68,9 +76,8 @@ class _Lane:
                 # Those behind would only wait as long again, to fail in the same way.
                 calls, self._waiting = calls + self._waiting, []
                 replies = [error] * len(calls)
-            for (_, future), reply in zip(calls, replies, strict=True):
-                if not future.done():
-                    future.set_result(reply)
+            for (_, then), reply in zip(calls, replies, strict=True):
+                then(reply)
 
     async def _round_trip(self, commands: list[Command]) -> list[Any]:
         if wanted := self._config.min_replicas:
@@ -115,6 +122,7 @@ class Scripts:
         self.config, self.topology = config, topology.connect(config.url, config.timeout)
         self._lanes: dict[Redis, _Lane] = {}
         self._last_failure = ""
+        self._tasks: set[asyncio.Task[Any]] = set()
 
     async def run(self, script: Script, keys: Sequence[str], *arguments: Any) -> Any:
         """The script's reply. Any failure is a refusal that names its cause."""
@@ -123,6 +131,34 @@ class Scripts:
             raise self.refusal(reply)
         self._last_failure = ""
         return reply
+
+    def post(self, script: Script, keys: Sequence[str], argument: bytes, then: Then) -> None:
+        """`run`, with no task unless a first try is not enough. A refusal comes as a value."""
+
+        def answered(reply: Any) -> None:
+            if not isinstance(reply, Exception):
+                self._last_failure = ""
+                then(reply)
+            elif isinstance(reply, _NOT_RUN):
+                self._run_in_task(script, keys, argument, then)
+            else:
+                then(self.refusal(reply))
+
+        if (client := self.topology.known_primary(keys[0])) is None:
+            self._run_in_task(script, keys, argument, then)
+        else:
+            self._lane(client).post(("EVALSHA", script.sha, len(keys), *keys, argument), answered)
+
+    def _run_in_task(
+        self, script: Script, keys: Sequence[str], argument: bytes, then: Then
+    ) -> None:
+        def ended(task: asyncio.Task[Any]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled():
+                then(task.exception() or task.result())
+
+        self._tasks.add(task := asyncio.create_task(self.run(script, keys, argument)))
+        task.add_done_callback(ended)
 
     def refusal(self, error: Exception) -> RefusalError:
         if isinstance(error, ResponseError) and "WRONGTYPE" in cause(error):

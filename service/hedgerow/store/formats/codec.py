@@ -9,8 +9,8 @@ freeze the old layouts in `older`, and add a fixture beside the old one's in the
 """
 
 import math
-from collections.abc import Mapping, Set
-from functools import cache
+from collections.abc import Mapping
+from functools import cache, lru_cache
 from itertools import count, takewhile
 from operator import attrgetter
 from typing import Any
@@ -43,15 +43,14 @@ def pack_session(
     """The fields that may have changed, rows aside. A plain decision changes only `ledger`."""
     state, history = session.state, session.state.history
     tally = _tally(state.tally)
-    booked = _IN_LEDGER | session.booked
+    booked, steady, others = _split(session.booked, session.steady, *state.arrays)
     unfinished = history.low, history.low_time, history.latest
     counts = index and _index(index)
     fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
     if learned or whole:
-        steady = session.steady
         named = state.names, state.max_loss, state.texts, state.changed, state.renames
         fields["tree"] = seal(_arrays(session, steady), *named)
-        fields["learned"] = seal(_arrays(session, state.arrays.keys() - booked - steady))
+        fields["learned"] = seal(_arrays(session, others))
     if history.changed or whole:
         parts = history.stretches, history.weights, history.times
         fields["history"] = seal(*(one.tobytes() for one in parts), history.began, history.events)
@@ -61,17 +60,23 @@ def pack_session(
     return fields
 
 
-def _arrays(session: AnySession, names: Set[str]) -> dict[str, Any]:
+@lru_cache(256)
+def _split(booked: frozenset[str], steady: frozenset[str], *names: str) -> list[list[str]]:
+    """The names of the arrays in `ledger`, in `tree` and in `learned`."""
+    booked, present = booked | _IN_LEDGER, set(names)
+    return [
+        sorted(part) for part in (present & booked, present & steady, present - booked - steady)
+    ]
+
+
+def _arrays(session: AnySession, names: list[str]) -> dict[str, Any]:
     """Each one's type unless it is a table, its shape, and its bytes unless they are in rows."""
     arrays, by_row, packed = session.state.arrays, session.by_row, {}
-    for name in sorted(arrays.keys() & names):
-        one = arrays[name]
-        packed[name] = _code(one.dtype), one.shape, None if name in by_row else one.tobytes()
+    for name in names:
+        dtype = (one := arrays[name]).dtype
+        code = "<f8" if dtype is FLOAT else None if dtype.names else dtype.str
+        packed[name] = code, one.shape, None if name in by_row else one.tobytes()
     return packed
-
-
-def _code(dtype: np.dtype[Any]) -> str | None:
-    return "<f8" if dtype is FLOAT else None if dtype.kind == "V" else dtype.str
 
 
 def pack_rows(
