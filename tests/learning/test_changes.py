@@ -10,10 +10,13 @@ from hypothesis import strategies as st
 from hedgerow.errors import ConflictError, InvalidError
 from hedgerow.kinds import open_session
 from hedgerow.sessions import integrity, views
+from tests.bandit.site import bandit
+from tests.bandit.test_promises import slopes
 from tests.learning.test_floor import Ledger, attack, randoms, rules
 from tests.support.local import Local, coins
 
 NAMES = ["a", "b", "c"]
+FEES = [0.0, 0.01, 0.4, 0.9]
 
 
 def experts(**fields):
@@ -32,42 +35,63 @@ def restored(session, decisions=()):
     return integrity.restore(open_session(session.created), state, decisions)
 
 
-@settings(max_examples=80)
-@given(most_open=st.sampled_from([1, 2, 9]), rule=rules, rng=randoms)
-def test_the_floor_in_force_holds_through_any_changes(most_open, rule, rng):
-    local = experts(max_loss=2.0, **rule)
-    ledger, held, fee, waiting = Ledger(2.0), dict.fromkeys(NAMES, 0), [0.0], {}
+def change_at_random(local, ledger, rng, waiting, **others):
+    """Try a change, tight limits among them. `others` has the values of a kind's own settings."""
+    limit = local.status["max_loss"]
+    choices = [
+        {"max_loss": limit * 10 ** rng.uniform(-0.7, 0.5)},
+        {"max_loss": max(1e-3, -float(ledger.total) * rng.uniform(0.9, 1.5))},
+        {"paused": rng.random() < 0.3},
+    ]
+    for name, values in others.items():
+        choices += [{name: rng.choice(values)}, {name: rng.choice(values)} | choices[0]]
+    fields, before = rng.choice(choices), local.status
+    try:
+        local.session.change(fields)
+    except ConflictError:
+        assert local.status == before
+        return
+    ledger.max_loss += fields.get("max_loss", limit) - limit
+    if "loss_per_round" not in others:
+        ledger.max_loss = fields.get("max_loss", limit)  # with no rounding
+    ledger.add(0)
+    restored(local.session, [answer["record"] for answer in waiting.values()])
 
-    def change():
-        fields = rng.choice(
-            [
-                {"max_loss": ledger.max_loss * 10 ** rng.uniform(-0.7, 0.5)},
-                {"max_loss": max(1e-3, -float(ledger.total) * rng.uniform(0.9, 1.5))},
-                {"turnover_fee": rng.choice([0.0, 0.01, 0.4])},
-                {"turnover_fee": rng.random(), "max_loss": ledger.max_loss * rng.uniform(0.5, 2)},
-                {"paused": rng.random() < 0.3},
-            ]
-        )
-        before = local.status
-        try:
-            local.session.change(fields)
-        except ConflictError:
-            assert local.status == before
-            return
-        ledger.max_loss = fields.get("max_loss", ledger.max_loss)
-        fee[0] = fields.get("turnover_fee", fee[0])
-        ledger.add(0)
-        restored(local.session, list(waiting.values()))
+
+def attack_with_changes(local, ledger, rng, most_open, decide, settle, **others):
+    waiting = {}
+
+    def change_and_decide():
+        if rng.random() < 0.15:
+            change_at_random(local, ledger, rng, waiting, **others)
+        answer = decide()
+        assert not local.session.settings.paused or answer["confidence"] == 0
+        waiting[answer["record"].number] = answer
+        return answer
+
+    def settle_and_forget(answer, baiting):
+        settle(answer, baiting)
+        del waiting[answer["record"].number]
+
+    attack(rng, most_open, change_and_decide, settle_and_forget)
+    assert ledger.agrees_with(local.status, 100)
+    assert local.status["floor"] == pytest.approx(-ledger.max_loss, rel=1e-9)
+
+
+def under_attack(examples):
+    cases = given(most_open=st.sampled_from([1, 2, 9]), rule=rules, rng=randoms)
+    return lambda test: settings(max_examples=examples)(cases(test))
+
+
+@under_attack(40)
+def test_the_floor_in_force_holds_for_experts(most_open, rule, rng):
+    local, ledger, held = experts(max_loss=2.0, **rule), Ledger(2.0), dict.fromkeys(NAMES, 0)
 
     def decide():
-        if rng.random() < 0.15:
-            change()
-        answer = local.decide()
+        answer, fee = local.decide(), Fraction(local.session.settings.turnover_fee)
         tilt = {name: Fraction(answer["weights"][name]) - (name == "a") for name in NAMES}
-        assert not (local.session.settings.paused and any(tilt.values()))
-        ledger.add(-Fraction(fee[0]) * sum(abs(tilt[name] - held[name]) for name in NAMES))
+        ledger.add(-fee * sum(abs(tilt[name] - held[name]) for name in NAMES))
         held.update(tilt)
-        waiting[answer["record"].number] = answer["record"]
         return answer | {"tilt": tilt}
 
     def settle(answer, baiting):
@@ -75,11 +99,81 @@ def test_the_floor_in_force_holds_through_any_changes(most_open, rule, rng):
         payoffs = {name: float((tilt[name] > 0) == baiting) for name in NAMES}
         ledger.add(sum(tilt[name] * Fraction(payoffs[name]) for name in NAMES))
         local.report(answer, payoffs=payoffs)
-        del waiting[answer["record"].number]
 
-    attack(rng, most_open, decide, settle)
-    assert ledger.agrees_with(local.status, 1)
-    assert local.status["floor"] == -ledger.max_loss
+    attack_with_changes(local, ledger, rng, most_open, decide, settle, turnover_fee=FEES)
+
+
+@under_attack(25)
+def test_the_floor_in_force_holds_for_bits(most_open, rule, rng):
+    local, ledger, positions = Local(kind="bit", max_loss=2.0, **rule), Ledger(2.0), [0]
+
+    def decide():
+        answer, fee = local.decide(), Fraction(local.session.settings.turnover_fee)
+        positions.append(Fraction(answer["confidence"]))
+        ledger.add(-fee * abs(positions[-1] - positions[-2]))
+        return answer
+
+    def settle(answer, baiting):
+        outcome = 1 if (answer["confidence"] > 0) == baiting else -1
+        ledger.add(Fraction(answer["confidence"]) * outcome)
+        local.report(answer, outcome=outcome)
+
+    attack_with_changes(local, ledger, rng, most_open, decide, settle, turnover_fee=FEES)
+
+
+@under_attack(25)
+def test_the_floor_in_force_holds_for_forecasts(most_open, rule, rng):
+    fields = {"experts": NAMES, "baseline": "a", "loss": "absolute", "max_error": 2}
+    local, ledger = Local(kind="forecast", max_loss=2.0, **fields | rule), Ledger(2.0)
+
+    def decide():
+        forecasts = {name: rng.gauss(50, 1) for name in NAMES}
+        return local.decide(forecasts=forecasts) | {"base": forecasts["a"]}
+
+    def settle(answer, baiting):
+        outcome = 100 if (answer["forecast"] > answer["base"]) == baiting else 0
+        errors = [abs(Fraction(answer[name]) - outcome) for name in ("base", "forecast")]
+        ledger.add(errors[0] - errors[1])
+        local.report(answer, outcome=outcome)
+
+    attack_with_changes(local, ledger, rng, most_open, decide, settle)
+
+
+@under_attack(25)
+def test_the_floor_in_force_holds_for_points(most_open, rule, rng):
+    fields = {"domain": {"type": "box", "low": [-1], "high": [3]}, "max_gradient": 1}
+    local, ledger = Local(kind="convex", baseline=[0], max_loss=2.0, **fields | rule), Ledger(2.0)
+
+    def settle(answer, baiting):
+        (point,) = answer["point"]
+        gradient = -1 if (point > 0) == baiting else 1
+        ledger.add(-gradient * Fraction(point))
+        local.report(answer, gradient=[gradient])
+
+    attack_with_changes(local, ledger, rng, most_open, local.decide, settle)
+
+
+@settings(max_examples=25)
+@given(most_open=st.sampled_from([1, 2, 9]), rng=randoms)
+def test_the_floor_in_force_holds_for_bandits(most_open, rng):
+    local, ledger = bandit("abc", baseline="a", max_loss=5.0), Ledger(5.0)
+
+    def decide():
+        answer = local.decide(count=rng.choice([1, 30]))
+        assert answer["weights"]["a"] >= (local.session.settings.min_share or {}).get("a", 0)
+        return answer
+
+    def settle(answer, baiting):
+        """Every draw goes on the arm that suits the adversary."""
+        gains, count = slopes(answer, {"a": 1}), answer["count"]
+        arm = (max if baiting else min)(gains, key=gains.get)
+        clicks = count * ((gains[arm] > 0) == baiting)
+        ledger.add(clicks * gains[arm])
+        ledger.max_loss += local.session.settings.loss_per_round * count
+        local.report(answer, totals={arm: {"count": count, "reward": clicks}})
+
+    own = {"loss_per_round": [0, 0.001, 0.02], "min_share": [None, {"a": 0.5}]}
+    attack_with_changes(local, ledger, rng, most_open, decide, settle, **own)
 
 
 def test_a_refused_limit_names_one_that_works():

@@ -146,6 +146,33 @@ def test_a_snapshot_keeps_the_ids_that_a_session_asked_to_remember(http):
     refused(http.put(f"{copy.path}/snapshot", json=snapshot), 422, field="receipts.0.id")
 
 
+@pytest.mark.parametrize(
+    ("settings", "offer", "report"),
+    [
+        (
+            {"kind": "ranking"},
+            {"items": [{"id": "x"}, {"id": "y"}], "slots": 2},
+            {"rewards": {"y": 1}},
+        ),
+        (
+            {"kind": "forecast", "experts": ["a"], "loss": "pinball", "quantiles": [0.1, 0.9]},
+            {"forecasts": {"a": [[1, 2]] * 2000}},
+            {"outcome": [None, 1] * 1000},
+        ),
+        (BANDIT, {"count": 5}, {"totals": {"a": {"count": 2, "reward": 1}}}),
+        (EVERY_KIND["portfolio"], {}, {"payoffs": api.values(1), "filled": {}, "confirm": True}),
+    ],
+    ids=["ranking", "forecast", "bandit", "portfolio"],
+)
+def test_a_report_of_any_shape_is_kept_through_a_snapshot(http, settings, offer, report):
+    session = Remote.create(http, {"max_loss": 5} | settings, receipt_seconds=10**6)
+    made, settled = ok(session.decide("d", **offer)), ok(session.report("d", report))
+    for _ in "12":
+        assert listed(session) == [made | {"state": "reported", "report": report}]
+        assert ok(session.report("d", report)) == settled
+        ok(http.put(f"{session.path}/snapshot", json=session.get("/snapshot")))
+
+
 @pytest.mark.parametrize("reserve", ["worst_case", "measured"])
 def test_totals_that_come_after_an_expiry_replace_its_forfeit_once(http, reserve):
     late, on_time = (

@@ -1,6 +1,6 @@
 """A worker's cached sessions, within a bound on their memory.
 
-cachetools' LRU takes three times as long to take an entry out and put it back, as every write does.
+cachetools' LRU takes nearly twice as long to take an entry out and put it back, as every write does.
 """
 
 from collections import OrderedDict
