@@ -25,6 +25,10 @@ class NotFoundError(RefusalError):
     status, default_code = 404, "not_found"
 
 
+class LostError(NotFoundError):
+    """A session is not there, though nobody deleted it."""
+
+
 class MethodError(RefusalError):
     status, default_code = 405, "method_not_allowed"
 

@@ -89,6 +89,12 @@ def test_a_bulk_that_would_store_gigabytes_is_refused_before_any_work(capped):
     ok(capped.http.post("/v1/bulk", json={"items": items[:3]}))
 
 
+def test_a_bulk_counts_each_forecast_at_its_own_length(capped):
+    session = Remote.create(capped.http, EVERY_KIND["forecast"], **WIDE)
+    items = [{"session_id": session.id, "decide": {"forecasts": {NAMES[0]: [1] * 100}}}] * 100
+    refused(capped.http.post("/v1/bulk", json={"items": items}), 422, "limit_exceeded", "items")
+
+
 def test_a_snapshot_of_a_busy_recommender(capped):
     session = Remote.create(capped.http, EVERY_KIND["bandit"], experts=list("abcdefghij"))
     with in_proportion(capped, stored=36_000 * 800):

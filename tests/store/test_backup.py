@@ -105,6 +105,15 @@ def test_a_session_that_lost_its_state_is_named(site, twins, tmp_path):
     assert saved_ids(tmp_path / "all.gz") == [sound.id]
 
 
+def test_a_backup_that_finds_a_session_lost_keeps_the_one_that_has_it(site, twins, tmp_path):
+    site.store.flushall()
+    (lost, _), (sound, _), file = twins(), twins(), tmp_path / "all.gz"
+    back_up(site.url, file)
+    site.store.delete(f"hedgerow:{{default:{lost.id}}}:state")
+    assert back_up(site.url, file).skipped == [f"default/{lost.id}: the store has lost it"]
+    assert saved_ids(file) == sorted([lost.id, sound.id])
+
+
 def test_a_backup_with_no_sessions_replaces_only_another_like_it(site, twins, tmp_path):
     site.store.flushall()
     (session, _), flags = twins(), (tmp_path / "all.gz", "--redis-url", site.url)

@@ -2,8 +2,9 @@
 
 import asyncio
 import time
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
+from operator import methodcaller
 
 import orjson
 
@@ -12,6 +13,7 @@ from hedgerow.api.middleware import Call
 from hedgerow.api.requests import BulkItem
 from hedgerow.errors import InvalidError, RefusalError, UnavailableError
 from hedgerow.kinds import Offer
+from hedgerow.kinds.forecast import shapes
 from hedgerow.store import sizes
 from hedgerow.store.cached_session import Size
 
@@ -29,7 +31,7 @@ async def serve(call: Call, items: Items) -> AsyncIterator[bytes]:
     sound = [item for item in items if isinstance(item, BulkItem)]
     began = time.monotonic()
     weights = await call.sessions.measure(call.tenant, {item.session_id for item in sound})
-    await _check_cells(call, Counter(one.session_id for one in sound if one.decide), weights)
+    await _check_cells(call, sound, weights)
     failed = any(isinstance(weight, UnavailableError) for weight in weights.values())
     return _answer(
         call, items, weights | _grown(sound, weights), failed * (time.monotonic() - began)
@@ -45,22 +47,27 @@ def _grown(items: list[BulkItem], weights: Weights) -> dict[str, Size]:
     return {id_: sizes.grown(size, contexts[id_]) for id_, size in known if isinstance(size, Size)}
 
 
-async def _check_cells(call: Call, decisions: Mapping[str, int], weights: Weights) -> None:
+async def _check_cells(call: Call, items: list[BulkItem], weights: Weights) -> None:
     """Sessions are opened to count their cells only if their sizes leave any doubt."""
-    cores = {id_: size.core for id_ in decisions if isinstance(size := weights[id_], Size)}
-    most = sum(decisions[id_] * core for id_, core in cores.items()) // CELL_BYTES
+    offers, most = defaultdict[str, list[Offer]](list), 0
+    for item in items:
+        if item.decide is not None and isinstance(size := weights[item.session_id], Size):
+            offers[item.session_id].append(item.decide)
+            forecasts = item.decide.forecasts
+            most += size.core // CELL_BYTES * (shapes.length(forecasts) if forecasts else 1)
     if most <= call.sessions.limits.max_bulk_cells:
         return
-    ids, cells = list(cores), 0
+    ids, cells = list(offers), 0
     for group, _ in sizes.groups(ids, weights):
         asked = (
-            call.sessions.view((call.tenant, id_), lambda one: one.cells) for id_ in ids[group]
+            call.sessions.view((call.tenant, id_), methodcaller("cells_in", offers[id_]))
+            for id_ in ids[group]
         )
         counts = await asyncio.gather(*asked, return_exceptions=True)
-        for id_, count in zip(ids[group], counts, strict=True):
+        for count in counts:
             if isinstance(count, UnavailableError):
                 raise count
-            cells += decisions[id_] * count if isinstance(count, int) else 0
+            cells += count if isinstance(count, int) else 0
     call.sessions.limits.check("max_bulk_cells", cells, "items")
 
 

@@ -78,7 +78,7 @@ class CachedSession:
     receipts: dict[str, Receipt] = field(default_factory=dict)  # those just asked about
     behind: bool = False  # whether more decisions are overdue than `open` has
     size: Size = field(default_factory=Size)
-    absence: str | None = None  # why there is no session, if that is known
+    absence: NotFoundError | None = None  # why there is no session, if that is known
 
     @classmethod
     def read(
@@ -130,7 +130,7 @@ class CachedSession:
 
     def require_session(self) -> AnySession:
         if self.session is None:
-            raise no_such_session(self.absence) if self.absence else no_such_session()
+            raise self.absence or no_such_session()
         return self.session
 
     def record(self, decision_id: str) -> Open | Receipt | None:
@@ -147,7 +147,8 @@ class CachedSession:
         return own + 1_400 * len(self.open) + 48 * self.open.numbers
 
 
-def no_such_session(detail: str = "there is no such session; create it first") -> NotFoundError:
+def no_such_session() -> NotFoundError:
+    detail = "there is no such session; create it first"
     return NotFoundError(detail, field="session_id", code="session_not_found")
 
 

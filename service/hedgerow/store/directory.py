@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from hedgerow import metrics
 from hedgerow.config import flag
-from hedgerow.errors import NotFoundError, TooManyError, UnavailableError
+from hedgerow.errors import LostError, NotFoundError, TooManyError, UnavailableError
 from hedgerow.store.cached_session import no_such_session
 from hedgerow.store.connections.risks import Risk
 from hedgerow.store.connections.scripts import Script, Scripts
@@ -108,7 +108,8 @@ class Directory:
                     await self.drop(tenant, session_id)
         if not was_lost:
             return no_such_session()
-        return no_such_session("the store has lost this session, which nobody deleted; restore it")
+        detail = "the store has lost this session, which nobody deleted; restore it from a backup"
+        return LostError(detail, field="session_id", code="session_not_found")
 
     async def note_lost_receipts(self, tenant: str, session_id: str) -> None:
         await self._note_loss(tenant, session_id, "receipts", _RECEIPTS + session_id)

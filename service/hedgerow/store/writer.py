@@ -123,7 +123,7 @@ class Writer(Queues):
     async def _load(self, address: Address, found: Found, now: float, heavy: bool) -> CachedSession:
         cached = await asyncio.to_thread(sync.load, found) if heavy else sync.load(found)
         if cached.session is None:
-            cached.absence = (await self._directory.explain_absence(*address)).detail
+            cached.absence = await self._directory.explain_absence(*address)
         elif cached.notice_lost_receipts(found, now):
             await self._directory.note_lost_receipts(*address)
         return cached

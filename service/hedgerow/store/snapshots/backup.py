@@ -25,6 +25,7 @@ from hedgerow.errors import (
     DamagedError,
     InvalidError,
     LimitError,
+    LostError,
     NewerFormatError,
     NotFoundError,
     UnavailableError,
@@ -63,6 +64,7 @@ class _Backup:
         self._patience = PATIENCE_SECONDS
         self._dealt_with: set[Address] = set()
         self._gone: set[Address] = set()
+        self._lost: set[Address] = set()
         self.outcome = Outcome()
         self.lacking: dict[Address, str] = {}  # with no session id, a tenant's directory
 
@@ -75,6 +77,7 @@ class _Backup:
             self._patience -= PAUSE_SECONDS
             await asyncio.sleep(PAUSE_SECONDS)
             await self._save_all(set(self.lacking))
+        self.lacking |= dict.fromkeys(self._lost & self._gone, "the store has lost it")
         for address in gone & found & self._gone:
             self.lacking[address] = "its keys are on a node that does not serve their slot"
 
@@ -103,7 +106,9 @@ class _Backup:
         self._gone.discard(address)
         try:
             pieces = await self._sessions.export(address)
-        except NotFoundError:
+        except NotFoundError as error:
+            if isinstance(error, LostError):
+                self._lost.add(address)
             self._gone.add(address)
             return
         except (DamagedError, NewerFormatError) as error:
