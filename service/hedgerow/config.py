@@ -39,8 +39,8 @@ class Limits:
         """Refuse a request in which `field` takes the limit `name` to `count`."""
         limit = getattr(self, name)
         if count > limit:
-            mend = f"{count:,} is past this service's limit of {limit:,} ({flag(name)})"
-            raise LimitError(mend, field=field)
+            fix = f"{count:,} is past this service's limit of {limit:,} ({flag(name)})"
+            raise LimitError(fix, field=field)
 
     def check_receipt_seconds(self, seconds: object) -> None:
         if isinstance(seconds, int):

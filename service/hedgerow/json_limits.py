@@ -35,16 +35,16 @@ def check(text: bytes | bytearray, limits: Limits, size_limit: str) -> None:
     depths = steps[:most].cumsum(dtype=np.int32)
     limits.check("max_nesting", int(depths.max(initial=0)), "body")
     if len(marks) + (CONTAINER - 2) * np.count_nonzero(steps > 0) > most:
-        mend = f"it holds too many values for {flag(size_limit)}; send less at a time"
-        raise LimitError(mend, field="body")
+        fix = f"it holds too many values for {flag(size_limit)}; send less at a time"
+        raise LimitError(fix, field="body")
     # In order of depth, the commas of a list or an object follow its opening bracket.
     inside = steps >= 0
     marks = marks[inside][depths[inside].astype(np.uint8).argsort(kind="stable")]
     starts = np.flatnonzero(_STEPS[marks])
     keys = np.diff(starts, append=len(marks))[marks[starts] == _OBJECT].max(initial=0)
     if keys > max(KEYS, 2 * limits.max_experts):
-        mend = f"one of its objects has {keys:,} keys, far past {flag('max_experts')}"
-        raise LimitError(mend, field="body")
+        fix = f"one of its objects has {keys:,} keys, far past {flag('max_experts')}"
+        raise LimitError(fix, field="body")
 
 
 def allowance(limits: Limits, size_limit: str) -> float:

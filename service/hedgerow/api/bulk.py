@@ -18,7 +18,7 @@ from hedgerow.store import sizes
 from hedgerow.store.cached_session import Size
 
 Items = Sequence[BulkItem | InvalidError]
-Weights = Mapping[str, Size | RefusalError]
+Sizes = Mapping[str, Size | RefusalError]
 Pending = Awaitable[bytes] | RefusalError
 UnderWay = deque[tuple[list[Pending], int]]  # each group, with the bytes of its sessions
 
@@ -30,35 +30,35 @@ async def serve(call: Call, items: Items) -> AsyncIterator[bytes]:
     """Refuse the whole request, or return its answer, whose pieces do the work."""
     sound = [item for item in items if isinstance(item, BulkItem)]
     began = time.monotonic()
-    weights = await call.sessions.measure(call.tenant, {item.session_id for item in sound})
-    await _check_cells(call, sound, weights)
-    failed = any(isinstance(weight, UnavailableError) for weight in weights.values())
+    measured = await call.sessions.measure(call.tenant, {item.session_id for item in sound})
+    await _check_cells(call, sound, measured)
+    failed = any(isinstance(size, UnavailableError) for size in measured.values())
     return _answer(
-        call, items, weights | _grown(sound, weights), failed * (time.monotonic() - began)
+        call, items, measured | _grown(sound, measured), failed * (time.monotonic() - began)
     )
 
 
-def _grown(items: list[BulkItem], weights: Weights) -> dict[str, Size]:
+def _grown(items: list[BulkItem], measured: Sizes) -> dict[str, Size]:
     contexts = defaultdict(list)
     for item in items:
         if item.decide is not None and item.decide.context is not None:
             contexts[item.session_id].append(item.decide.context)
-    known = ((id_, weights[id_]) for id_ in contexts)
+    known = ((id_, measured[id_]) for id_ in contexts)
     return {id_: sizes.grown(size, contexts[id_]) for id_, size in known if isinstance(size, Size)}
 
 
-async def _check_cells(call: Call, items: list[BulkItem], weights: Weights) -> None:
+async def _check_cells(call: Call, items: list[BulkItem], measured: Sizes) -> None:
     """Sessions are opened to count their cells only if their sizes leave any doubt."""
     offers, most = defaultdict[str, list[Offer]](list), 0
     for item in items:
-        if item.decide is not None and isinstance(size := weights[item.session_id], Size):
+        if item.decide is not None and isinstance(size := measured[item.session_id], Size):
             offers[item.session_id].append(item.decide)
             forecasts = item.decide.forecasts
             most += size.core // CELL_BYTES * (shapes.length(forecasts) if forecasts else 1)
     if most <= call.sessions.limits.max_bulk_cells:
         return
     ids, cells = list(offers), 0
-    for group, _ in sizes.groups(ids, weights):
+    for group, _ in sizes.groups(ids, measured):
         asked = (
             call.sessions.view((call.tenant, id_), methodcaller("cells_in", offers[id_]))
             for id_ in ids[group]
@@ -71,21 +71,19 @@ async def _check_cells(call: Call, items: list[BulkItem], weights: Weights) -> N
     call.sessions.limits.check("max_bulk_cells", cells, "items")
 
 
-async def _answer(
-    call: Call, items: Items, weights: Weights, waited: float
-) -> AsyncIterator[bytes]:
+async def _answer(call: Call, items: Items, measured: Sizes, waited: float) -> AsyncIterator[bytes]:
     """A few groups are under way at once, so that the store and this process work side by side.
 
     Once the store has failed for as long as one call may wait, the other items fail untried.
     """
     ids = [item.session_id if isinstance(item, BulkItem) else "" for item in items]
-    groups, under_way, before = sizes.groups(ids, weights), UnderWay(), b""
+    groups, under_way, before = sizes.groups(ids, measured), UnderWay(), b""
     yield b'{"results":['
     while True:
         began, gave_up = time.monotonic(), waited > 0.9 * call.sessions.scripts.config.timeout
         while _has_room(under_way) and (following := next(groups, None)):
             group, size = following
-            pending = [_submit(call, item, weights, gave_up) for item in items[group]]
+            pending = [_submit(call, item, measured, gave_up) for item in items[group]]
             under_way.append((pending, size))
             await asyncio.sleep(0)
         if not under_way:
@@ -119,15 +117,15 @@ async def _results(call: Call, group: list[Pending]) -> tuple[bytes, bool]:
     return b",".join(results), failed
 
 
-def _submit(call: Call, item: BulkItem | InvalidError, weights: Weights, gave_up: bool) -> Pending:
+def _submit(call: Call, item: BulkItem | InvalidError, measured: Sizes, gave_up: bool) -> Pending:
     if isinstance(item, InvalidError):
         return item
     if (item.decide is None) == (item.report is None):
         return InvalidError("item", "give exactly one of decide and report")
     if item.report is not None and item.decision_id is None:
         return InvalidError("decision_id", "a report needs the id of its decision")
-    if isinstance(weight := weights[item.session_id], RefusalError):
-        return weight
+    if isinstance(size := measured[item.session_id], RefusalError):
+        return size
     if gave_up:
         return UnavailableError("the store failed earlier items, so this was not tried; repeat it")
     address = call.tenant, item.session_id

@@ -106,5 +106,5 @@ def check_new_name(field: str, name: str) -> None:
 def unknown_expert(field: str, name: str, known: Iterable[str]) -> InvalidError:
     names = {expert.casefold(): expert for expert in known}
     close = [names[match] for match in get_close_matches(name[:128].casefold(), names, n=1)]
-    mend = f"did you mean {close[0]!r}?" if close else "use a name from the session's experts"
-    return InvalidError(field, f"there is no expert {name[:128]!r}; {mend}", code="unknown_expert")
+    fix = f"did you mean {close[0]!r}?" if close else "use a name from the session's experts"
+    return InvalidError(field, f"there is no expert {name[:128]!r}; {fix}", code="unknown_expert")

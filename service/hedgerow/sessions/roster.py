@@ -55,8 +55,8 @@ class RosterSession(Session[S]):
     def _baseline_mix(self, names: list[str]) -> dict[str, float]:
         baseline = self.settings.baseline
         if baseline in (CASH, UNIFORM) and baseline in self.settings.experts:
-            mend = f'an expert is called {baseline!r} too; rename it, or write {{"{baseline}": 1}}'
-            raise InvalidError("baseline", mend)
+            fix = f'an expert is called {baseline!r} too; rename it, or write {{"{baseline}": 1}}'
+            raise InvalidError("baseline", fix)
         if baseline == UNIFORM:
             return dict.fromkeys(names, 1 / len(names))
         return self._mix(baseline, names)
@@ -84,8 +84,8 @@ class RosterSession(Session[S]):
         """Who takes part, which must include some of the baseline."""
         awake = self._available(field, available)
         if available is not None and not (awake & self.in_baseline).any():
-            mend = "no part of the baseline is available, so there is nothing to keep the floor by"
-            raise InvalidError(field, mend, code="baseline_unavailable")
+            fix = "no part of the baseline is available, so there is nothing to keep the floor by"
+            raise InvalidError(field, fix, code="baseline_unavailable")
         return awake
 
     def _available(self, field: str, available: Iterable[str] | None) -> Flags:
@@ -127,8 +127,8 @@ class RosterSession(Session[S]):
         ):
             value = payoffs.get(name) if took_part else low
             if value is None:
-                mend = "this expert took part, so it needs a payoff"
-                raise InvalidError(f"payoffs.{name}", mend, code="missing_expert")
+                fix = "this expert took part, so it needs a payoff"
+                raise InvalidError(f"payoffs.{name}", fix, code="missing_expert")
             if not (clip or low <= value <= high):
                 raise ranges.outside(f"payoffs.{name}", value, bounds)
             values.append(value)

@@ -42,10 +42,10 @@ class Plan:
         return members[0] if len(members) == 1 else None
 
 
-def refuse_paper_settings(settings: Settings, mend: str) -> None:
+def refuse_paper_settings(settings: Settings, fix: str) -> None:
     for name in PaperSettings.model_fields:
         if getattr(settings, name) is not None:
-            raise InvalidError(name, f"only the rule 'paper' uses this; {mend}")
+            raise InvalidError(name, f"only the rule 'paper' uses this; {fix}")
 
 
 def check(settings: Settings) -> None:
@@ -86,8 +86,8 @@ def _grow_paper(settings: Settings, plan: Plan) -> tuple[Tables, float]:
         assert settings.max_loss is not None
         max_loss, spare = settings.max_loss, settings.max_loss / plan.unit - fixed
         if spare < 0 or (spare == 0 and per_z > 0):
-            mend = f"the z of the tree's nodes can already lose {fixed * plan.unit:g}; lower them"
-            raise InvalidError("max_loss", mend)
+            fix = f"the z of the tree's nodes can already lose {fixed * plan.unit:g}; lower them"
+            raise InvalidError("max_loss", fix)
         z = spare / per_z if per_z else min(branch.z for branch in branches if branch.z)
     conservative = settings.conservative
     if conservative is None:

@@ -1,6 +1,6 @@
 """A worker's cached sessions, within a bound on their memory.
 
-cachetools' LRU takes nearly twice as long to take an entry out and put it back, as every write does.
+The LRU of cachetools takes nearly twice as long to take an entry out and put it back.
 """
 
 from collections import OrderedDict

@@ -111,11 +111,11 @@ class Sessions:
     async def page(self, tenant: str, after: str | None, limit: int, prefix: str) -> dict[str, Any]:
         listed = await self.directory.page(tenant, after, limit + 1, prefix)
         ids, found = listed[:limit], []
-        weights = await self.measure(tenant, ids)
-        for weight in weights.values():
-            if isinstance(weight, UnavailableError):
-                raise weight
-        for group, _ in sizes.groups(ids, weights):
+        measured = await self.measure(tenant, ids)
+        for size in measured.values():
+            if isinstance(size, UnavailableError):
+                raise size
+        for group, _ in sizes.groups(ids, measured):
             found += await asyncio.gather(*(self._summary((tenant, id_)) for id_ in ids[group]))
         return {
             "sessions": [summary for summary in found if summary is not None],

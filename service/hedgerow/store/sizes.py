@@ -1,4 +1,4 @@
-"""Weighing the sessions of a request that has many, so that it takes few large ones at once."""
+"""Measuring the sessions of a request that has many, so that it takes few large ones at once."""
 
 import asyncio
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,7 +35,7 @@ async def measure(scripts: Scripts, state_keys: Sequence[str]) -> list[Size | Re
 
 
 def grown(size: Size, contexts: Sequence[Mapping[str, Any]]) -> Size:
-    """A context can make a session hundreds of times larger, so it is weighed as it may become."""
+    """A context can make a session hundreds of times larger, so it is counted as it may become."""
     arms = size.cells or size.core // ARM_BYTES
     return size._replace(whole=max(size.whole, personaliser.bytes_for(arms, contexts)))
 
