@@ -1,7 +1,9 @@
 """The OpenAPI spec is current and explains itself, and the service keeps to it."""
 
+import json
 import subprocess
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import jsonschema
@@ -16,6 +18,7 @@ from tests.support.api import Remote, ok
 from tests.support.servers import Service
 
 SCHEMAS = SPEC["components"]["schemas"]
+REQUESTS = "Offer", "Report", "Round"
 # Generated clients are made of these names, so none may go.
 RELEASED_SCHEMAS = """
     ArmRecord Ball BanditSettings Batch BatchResult BitSettings Box Bulk BulkItem BulkResult
@@ -148,6 +151,13 @@ def test_every_kinds_messages_are_in_the_spec(http, name):
     make(http, Call("import_session", make(http, Call("export_session", None, session)), session))
 
 
+def test_any_field_of_a_route_may_be_null(ranker):
+    nulls = {name: dict.fromkeys(SCHEMAS[name]["properties"]) for name in REQUESTS}
+    ok(ranker.decide("d", **nulls["Offer"]))
+    ok(ranker.report("d", nulls["Report"] | api.WIN))
+    assert ok(ranker.post("/rounds", {"rounds": [nulls["Round"] | api.WIN]}))["rounds"] == 2
+
+
 def test_the_other_routes_are_in_the_spec(http, ranker):
     for call in (
         Call("add_expert", None, (ranker.id, "newer")),
@@ -168,11 +178,17 @@ def test_schemathesis_finds_no_failure_and_no_mismatch(tmp_path):
         include-operation-id = "bulk"
         checks.negative_data_rejection.enabled = false
     """)
+    # Each kind's request is a part of the route's own, so trying them too would only take longer.
+    spec, whole = deepcopy(SPEC), [[{"$ref": f"#/components/schemas/{one}"}] for one in REQUESTS]
+    for _, schema in list(objects(spec)):
+        if schema.get("anyOf", [])[:1] in whole:
+            schema |= schema.pop("anyOf")[0]
+    (tmp_path / "spec.json").write_text(json.dumps(spec))
     with Service(tmp_path, "--log-level", "error") as service:
         for kind in ("experts", "bandit"):
             Remote.create(service.http, examples.SETTINGS[kind])
         command = Path(sys.executable).with_name("schemathesis"), "run"
-        options = f"{service.url}/openapi.json --seed 1 --max-examples 25"
+        options = f"spec.json --url {service.url} --seed 1 --max-examples 25"
         result = subprocess.run(
             [*command, *options.split()], cwd=tmp_path, capture_output=True, text=True
         )

@@ -31,5 +31,7 @@ def widest(models: Sequence[type[Input]]) -> dict[str, FieldInfo]:
 def optional(info: FieldInfo) -> Any:
     """A field's definition for `create_model`, with its constraints, and None as its default."""
     plain: Any = info.annotation
-    nullable = Annotated[plain | None, *info.metadata] if info.metadata else plain | None
-    return nullable, Field(default=None, description=info.description)
+    checks = Field()  # inside the union, so that no validator is given the null
+    checks.metadata = list(info.metadata)
+    checked: Any = Annotated[plain, checks]
+    return checked | None, Field(default=None, description=info.description)
