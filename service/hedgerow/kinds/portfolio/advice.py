@@ -92,7 +92,7 @@ def _high_interest(settings: PortfolioSettings, books: Account) -> str | None:
     if not books.interest > -HIGH_INTEREST * settings.payoff_range[0] > 0:
         return None
     return (
-        f"Cash has lately earned {books.interest:.2%} in one round, which keeps the stakes down. "
+        f"Cash has lately earned {books.interest:.2%} in one round, which keeps the exposure down. "
         "If that was a yearly rate, correct the report: payoffs.cash is for the round alone."
     )
 
@@ -105,7 +105,7 @@ def _held_back(
         return "The session is paused, so it holds the baseline. PATCH paused to false to resume."
     if equity < THIN * tighter_limit(settings):
         return (
-            "The session is close to its limit, so its stakes are small. They grow back with its "
+            "The session is close to its limit, so its exposure is small. It grows back with "
             "gains. To take more risk at once, raise the limit with PATCH."
         )
     if cash < MOSTLY_CASH:
@@ -123,7 +123,7 @@ def _why_cash(settings: PortfolioSettings, fund: Fund, equity: float) -> str:
         f"Its limit of {limit:.3g} insures only so much against a return of {-worst:.3g}. A larger "
         "limit, by PATCH, would invest more, as would a new session with a narrower "
         "payoff_range.": limit / worst,
-        f"Losses have left it {equity:.3g} of room, of a limit of {limit:.3g}, and it stakes only "
+        f"Losses have left it {equity:.3g} of room, of a limit of {limit:.3g}, and it risks only "
         "a part of that. Gains would win it back, and a larger limit, by PATCH, would add "
         "room at once.": stake / limit,
         "Its assets have been doing worse than the baseline. It invests again when they do "
