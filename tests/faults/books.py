@@ -135,7 +135,8 @@ class Counted(Book):
         for name in rng.choices(NAMES, [decision.weights[name] for name in NAMES], k=10):
             total = totals.setdefault(name, {"count": 0, "reward": 0})
             total["count"] += 1
-            total["reward"] += rng.random() < self.chances[name]
+            # Where most draws are clicked, the ledger uses predictions that no caller sees.
+            total["reward"] += rng.random() < self.chances[name] / 2
         return {"totals": totals}
 
     def gain(self, decision, result):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hedgerow_client import Client, ExpiredError
 
-RATES = {"base": 0.3, "good": 0.4, "bad": 0.2}
+RATES = {"base": 0.15, "good": 0.2, "bad": 0.1}
 
 client = Client(retry_for=180)
 sampler = client.session("site-draws").sampler(report_after=2, refresh=0.5, count=200).start()
