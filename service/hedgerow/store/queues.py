@@ -4,6 +4,7 @@ import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeVar
 
 from hedgerow.errors import RefusalError, UnavailableError
@@ -66,9 +67,13 @@ class Queues(ABC):
         self._ready: list[Queue] = []
         self._tasks: set[asyncio.Task[None]] = set()
 
+    @cached_property
+    def _loop(self) -> asyncio.AbstractEventLoop:
+        return asyncio.get_running_loop()  # which makes a system call
+
     @abstractmethod
-    def _serve(self, queue: Queue) -> None:
-        """Set about giving each request in its batch a result. That ends in `_finish`."""
+    def _serve(self, queues: list[Queue]) -> None:
+        """Set about giving each request in their batches a result. Each ends in `_finish`."""
 
     def submit(
         self,
@@ -80,7 +85,7 @@ class Queues(ABC):
         if (queue := self._queues.get(address)) is None:
             queue = self._queues[address] = Queue(address)
             self._schedule(queue)
-        answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        answer: asyncio.Future[T] = self._loop.create_future()
         queue.waiting.append(Request(apply, ids, heavy, answer))
         return answer
 
@@ -89,17 +94,14 @@ class Queues(ABC):
 
     def _schedule(self, queue: Queue) -> None:
         if not self._ready:
-            asyncio.get_running_loop().call_soon(self._serve_ready)
+            self._loop.call_soon(self._serve_ready)
         self._ready.append(queue)
 
     def _serve_ready(self) -> None:
         ready, self._ready = self._ready, []
         for queue in ready:
             queue.advance()
-            try:
-                self._serve(queue)
-            except Exception as error:
-                self._finish(queue, error)
+        self._serve(ready)
 
     def _in_task(self, queue: Queue, work: Coroutine[Any, Any, None]) -> None:
         """For work that has to wait. If it fails, so does the batch."""

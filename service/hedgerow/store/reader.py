@@ -50,8 +50,9 @@ class Reader(Queues):
         # Apart, so that listing many sessions does not push out those that took work.
         self._cheap, self._costly = Cache[_View](CACHE_BYTES), Cache[_View](4 * CACHE_BYTES)
 
-    def _serve(self, queue: Queue) -> None:
-        self._in_task(queue, self._read_for(queue))
+    def _serve(self, queues: list[Queue]) -> None:
+        for queue in queues:
+            self._in_task(queue, self._read_for(queue))
 
     async def _read_for(self, queue: Queue) -> None:
         address, batch = queue.address, queue.batch

@@ -60,6 +60,8 @@ class Transaction:
         self.receipts: dict[str, Receipt] = {}
         self.former: dict[int, Former] = {}
         self.events: defaultdict[str, int] = defaultdict(int)
+        if cached.session is not None:
+            cached.session.state.history.clock = now
         if cached.index.timed:
             for decision_id in islice(cached.open.overdue(now), EXPIRE_AT_ONCE):
                 self._expire(decision_id)
@@ -73,9 +75,7 @@ class Transaction:
 
     @property
     def session(self) -> AnySession:
-        session = self.cached.session or self.cached.require_session()
-        session.state.history.clock = self._now
-        return session
+        return self.cached.session or self.cached.require_session()
 
     # A whole session.
 
@@ -96,6 +96,7 @@ class Transaction:
         """Start over from `session`. Its records are in the `staged` keys, of these sizes."""
         cached = self.cached
         cached.session, cached.index, cached.names = session, index, session.state.names
+        session.state.history.clock = self._now
         cached.open_count = session.open_decisions
         cached.forget_records()
         self.receipts, self.former, self.events = {}, {}, defaultdict(int)
@@ -254,6 +255,7 @@ class Transaction:
         session, record = self.session, self.cached.open[decision_id]
         session.state.history.clock = record.deadline or 0.0  # whenever it is noticed
         session.expire(record.decision)
+        session.state.history.clock = self._now
         receipt = self._close(decision_id, "expired")
         if session.can_report_late(record.decision):
             receipt.expired = record.decision

@@ -19,9 +19,9 @@ from hedgerow.store.cache import Cache
 from hedgerow.store.cached_session import LARGE, CachedSession, Size
 from hedgerow.store.connections.scripts import Scripts
 from hedgerow.store.directory import Directory
-from hedgerow.store.formats.keys import Address, Keys, SessionKeys
+from hedgerow.store.formats.keys import Address, Keys
 from hedgerow.store.messages import NO_VERSION, Found, Verdict, Write, pack
-from hedgerow.store.queues import Queue, Queues, Request, busy
+from hedgerow.store.queues import Queue, Queues, busy
 from hedgerow.store.transaction import Transaction
 
 CACHE_BYTES = 192 << 20
@@ -31,6 +31,40 @@ POLL_SECONDS = 0.001
 TURN_MS = 250  # the least that other workers wait for this one, once it is its turn
 
 _STORED = {Verdict.STORED.value: False, Verdict.STORED_WITH_OTHERS_WAITING.value: True}
+
+
+class _Attempt:
+    """One try at a batch, on one cached session. `STEPS` make its message."""
+
+    __slots__ = ("cached", "limits", "message", "number", "query", "queue", "transaction", "write")
+
+    def __init__(
+        self, queue: Queue, query: Write, cached: CachedSession, limits: Limits, number: int
+    ) -> None:
+        self.queue, self.query, self.cached = queue, query, cached
+        self.limits, self.number = limits, number
+
+    def begin(self) -> None:
+        self.write = self.query.copy()
+        sync.assume(self.write, self.cached)
+        self.transaction = Transaction(self.cached, self.limits, self.write["now"])
+        if self.transaction.behind:
+            self.write["behind"] = True
+
+    def apply(self) -> None:
+        for request in self.queue.batch:
+            request.run(self.transaction)
+
+    def encode(self) -> None:
+        if self.transaction.changed:
+            sync.add_changes(self.write, self.transaction)
+        self.message = pack(self.write)
+
+    STEPS = begin, apply, encode
+
+    def take_steps(self) -> None:
+        for step in self.STEPS:
+            step(self)
 
 
 class Writer(Queues):
@@ -48,58 +82,65 @@ class Writer(Queues):
         cached = self._cache.peek(address)
         return None if cached is None else cached.size
 
-    def _serve(self, queue: Queue) -> None:
-        query = self._terms.copy()
-        query["now"], query["ids"] = time.time(), [id_ for one in queue.batch for id_ in one.ids]
-        cached = self._cache.take(queue.address)
-        if cached is None or _needs_thread(queue, cached):
-            self._in_task(queue, self._prepare(queue, query, cached, None, ATTEMPTS))
-        else:
-            self._send(queue, query, ATTEMPTS, *self._apply(cached, queue.batch, query))
+    def _serve(self, queues: list[Queue]) -> None:
+        attempts, terms = [], self._terms | {"now": time.time()}
+        for queue in queues:
+            query = terms | {"ids": [id_ for one in queue.batch for id_ in one.ids]}
+            cached = self._cache.take(queue.address)
+            if cached is None or _needs_thread(queue, cached):
+                self._in_task(queue, self._attempt_later(queue, query, cached, None, 1))
+            else:
+                attempts.append(_Attempt(queue, query, cached, self._limits, 1))
+        # A step at a time for them all, which keeps its code in the processor's caches.
+        for step in (*_Attempt.STEPS, self._send):
+            attempts, due = [], attempts
+            for attempt in due:
+                try:
+                    step(attempt)
+                except Exception as error:
+                    self._finish(attempt.queue, error)
+                else:
+                    attempts.append(attempt)
 
-    async def _prepare(
+    async def _attempt_later(
         self,
         queue: Queue,
         query: Write,
         cached: CachedSession | None,
         found: Found | None,
-        attempts: int,
+        number: int,
     ) -> None:
-        """`_apply`, when that means waiting: for the session to be read, or for a thread."""
-        if not attempts:
+        """The same steps, after waiting: for the session to be read, or for a thread."""
+        if number > ATTEMPTS:
             raise busy()
         if cached is None:
-            keys = self._keys.session(*queue.address)
-            found = found or await self._read(keys, query, queue.contended)
+            found = found or await self._read(queue, query)
             cached = await self._load(queue.address, found, query["now"], _is_heavy(queue))
+        attempt = _Attempt(queue, query, cached, self._limits, number)
         if _needs_thread(queue, cached):
             began = time.monotonic()
-            transaction, write = await asyncio.to_thread(self._apply, cached, queue.batch, query)
+            await asyncio.to_thread(attempt.take_steps)
             query["turn_ms"] = max(query["turn_ms"], int(4000 * (time.monotonic() - began)))
         else:
-            transaction, write = self._apply(cached, queue.batch, query)
-        if found and not transaction.changed and not queue.contended:
+            attempt.take_steps()
+        if found and not attempt.transaction.changed and not queue.contended:
             self._keep(queue.address, cached)
             self._finish(queue)
         else:
-            self._send(queue, query, attempts, transaction, write)
+            self._send(attempt)
 
-    def _send(
-        self, queue: Queue, query: Write, attempts: int, transaction: Transaction, write: bytes
-    ) -> None:
-        keys = *self._keys.session(*queue.address), *transaction.staged
-        conclude = partial(self._conclude, queue, query, attempts, transaction)
-        self._scripts.post(sync.SCRIPT, keys, write, conclude)
+    def _send(self, attempt: _Attempt) -> None:
+        keys = *self._keys.session(*attempt.queue.address), *attempt.transaction.staged
+        self._scripts.post(sync.SCRIPT, keys, attempt.message, partial(self._conclude, attempt))
 
-    def _conclude(
-        self, queue: Queue, query: Write, attempts: int, transaction: Transaction, reply: Any
-    ) -> None:
+    def _conclude(self, attempt: _Attempt, reply: Any) -> None:
         """Act on the store's verdict."""
+        queue, transaction = attempt.queue, attempt.transaction
         if type(reply) is int and reply in _STORED:
             self._count(transaction)
             queue.contended, queue.unfinished = _STORED[reply], transaction.behind
             if not queue.contended:  # or it is about to be out of date
-                self._keep(queue.address, transaction.cached)
+                self._keep(queue.address, attempt.cached)
             self._finish(queue)
         elif isinstance(reply, Exception):
             self._finish(queue, reply)
@@ -108,10 +149,12 @@ class Writer(Queues):
                 queue.contended = True
                 metrics.STALE_WRITES.inc()
             found = None if reply == Verdict.WAIT_FOR_TURN else Found._make(reply)
-            self._in_task(queue, self._prepare(queue, query, None, found, attempts - 1))
+            again = self._attempt_later(queue, attempt.query, None, found, attempt.number + 1)
+            self._in_task(queue, again)
 
-    async def _read(self, keys: SessionKeys, query: Write, in_turn: bool) -> Found:
-        message = pack(query | {"version": NO_VERSION, "in_turn": in_turn})
+    async def _read(self, queue: Queue, query: Write) -> Found:
+        keys = self._keys.session(*queue.address)
+        message = pack(query | {"version": NO_VERSION, "in_turn": queue.contended})
         deadline = time.monotonic() + self._scripts.config.timeout
         while time.monotonic() < deadline:
             reply = await self._scripts.run(sync.SCRIPT, keys, message)
@@ -128,24 +171,10 @@ class Writer(Queues):
             await self._directory.note_lost_receipts(*address)
         return cached
 
-    def _apply(
-        self, cached: CachedSession, batch: list[Request], query: Write
-    ) -> tuple[Transaction, bytes]:
-        write = query.copy()
-        sync.assume(write, cached)
-        transaction = Transaction(cached, self._limits, write["now"])
-        if transaction.behind:
-            write["behind"] = True
-        for request in batch:
-            request.run(transaction)
-        if transaction.changed:
-            sync.add_changes(write, transaction)
-        return transaction, pack(write)
-
     def _count(self, transaction: Transaction) -> None:
         """A metric takes a lock, so the writes of one round trip are added to it together."""
         if not self._events:
-            asyncio.get_running_loop().call_soon(self._publish)
+            self._loop.call_soon(self._publish)
         if transaction.events:
             kind = transaction.session.settings.kind
             for event, count in transaction.events.items():

@@ -196,9 +196,9 @@ class Scripts:
             return error
 
     def _lane(self, client: Redis) -> _Lane:
-        if client not in self._lanes:
-            self._lanes[client] = _Lane(client, self.config, self.topology)
-        return self._lanes[client]
+        if (lane := self._lanes.get(client)) is None:
+            lane = self._lanes[client] = _Lane(client, self.config, self.topology)
+        return lane
 
     def failed(self, error: Exception) -> str:
         """Count and log a failure. Returns what to tell the caller of it."""
