@@ -38,8 +38,8 @@ def _play(
             Round(context=context, baseline=pick, payoffs=dict(zip(arms, paid, strict=True)))
             for context, pick, paid in rows
         ]
-        weights += [decision.weights for decision in session.play(rounds)]
-    return np.array(weights)
+        weights.append(session.play(rounds).weights)
+    return np.concatenate(weights)
 
 
 def hedgerow(data: Labelled, max_loss: float, seed: int, picks: Choices | None = None) -> Floats:

@@ -40,7 +40,7 @@ def _power_prices(path: Path) -> Iterator[list[object]]:
             Round(forecasts=dict(zip(models, forecasts, strict=True)), outcome=outcome)
             for outcome, *forecasts in days
         ]
-        blend = np.ravel([session.answer(one)["forecast"] for one in session.play(rounds)])
+        blend = np.ravel([one["forecast"] for one in session.play(rounds)])
         mean = values[:, 1:].mean(axis=1)
         own, equal = (np.abs(one - values[:, 0]).mean() for one in (blend, mean))
         lowest = views.status(session)["lowest_advantage"] / (BUDGET * total)

@@ -143,7 +143,7 @@ def late_share(
 
     def weights(session: PortfolioSession, returns: Floats) -> Floats:
         batch = [Round(payoffs=dict(zip(names, row, strict=False))) for row in returns.tolist()]
-        return np.array([decision.weights[1:] for decision in session.play(batch)])
+        return session.play(batch).weights[:, 1:]
 
     weights(old, past)
     old.add(names[-1])

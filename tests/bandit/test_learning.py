@@ -14,7 +14,7 @@ def play(local, rewards, **offer):
     """A row of `rewards` has one for each arm. Returns each arm's weight in each round."""
     arms = local.session.experts
     rounds = [Round(payoffs=dict(zip(arms, row, strict=True)), **offer) for row in rewards.tolist()]
-    weights = np.array([decision.weights for decision in local.session.play(rounds)])
+    weights = local.session.play(rounds).weights
     return dict(zip(arms, weights.T, strict=True))
 
 
@@ -160,7 +160,9 @@ def test_people_see_counts_means_and_intervals_and_no_noise_as_regret():
     mix = {"a": 0.8, "b": 0.1, "c": 0.1}
     local, rewards = bandit("abc", baseline=mix, max_loss=30), coins(1, [0.05, 0.08, 0.03], 9000)
     rounds = [Round(payoffs=dict(zip("abc", row, strict=True))) for row in rewards.tolist()]
-    drawn = np.array([decision.notes["arm"] for decision in local.session.play(rounds)])
+    drawn = np.array(
+        [local.session.experts.index(one["action"]) for one in local.session.play(rounds)]
+    )
     status = local.status
     for k, arm in enumerate(status["arms"].values()):
         seen = rewards[drawn == k, k]

@@ -36,8 +36,7 @@ def play(local, contexts, liked, baselines=None):
     """Returns the chance that each visitor had of the arm they like."""
     names = local.session.state.names
     played = local.session.play(rounds_for(contexts, liked, names, baselines))
-    pairs = zip(played, liked, strict=True)
-    return np.array([decision.weights[names.index(best)] for decision, best in pairs])
+    return played.weights[np.arange(len(liked)), [names.index(best) for best in liked]]
 
 
 def serve(local, contexts, liked, reward, delay):

@@ -79,7 +79,7 @@ def test_pure_noise_costs_little_and_is_not_shown_as_mattering():
     for name, contexts in {"plain": [None] * len(noise), "noise": noise}.items():
         local, rows = bandit(arms, max_loss=20), zip(contexts, rewards, strict=True)
         played = local.session.play([Round(context=one, payoffs=paid) for one, paid in rows])
-        gains[name] = sum(decision.weights[0] - 0.2 for decision in played)
+        gains[name] = (played.weights[:, 0] - 0.2).sum()
     assert gains["noise"] > 0.85 * gains["plain"]
     assert local.status["features"] == {arm: {} for arm in arms}
 
@@ -194,8 +194,8 @@ def test_a_batch_is_the_same_as_single_decisions():
         views.weights(single.session)  # looking changes nothing
         answers.append({key: value for key, value in answer.items() if key != "record"})
     rounds = rounds_for(contexts, liked)
-    played = batch.session.play(rounds[:400]) + batch.session.play(rounds[400:])
-    assert [batch.session.answer(decision) for decision in played] == answers
+    played = [*batch.session.play(rounds[:400]), *batch.session.play(rounds[400:])]
+    assert played == answers
     assert batch.status == single.status
 
 

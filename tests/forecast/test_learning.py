@@ -41,7 +41,7 @@ def test_a_batch_of_any_lengths_is_its_rounds_in_turn(scoring, rule):
         single.report(answer := single.decide(forecasts=forecasts), outcome=outcome)
         answers.append({key: one for key, one in answer.items() if key != "record"})
     made = batch.session.play([Round(forecasts=one, outcome=truth) for one, truth in played])
-    assert list(map(batch.session.answer, made)) == answers
+    assert list(made) == answers
     assert batch.status == single.status
     assert "regret_bounds" not in batch.status
 

@@ -32,8 +32,8 @@ def test_a_batch_is_the_same_as_single_rounds_and_neither_compiles(name, pytestc
             )
         else:
             rounds.append(Round(**api.offer(kind, t), **api.result(kind, t, None)))
-    played = batch.session.play(rounds[:7]) + batch.session.play(rounds[7:])
-    assert [batch.session.answer(decision) for decision in played] == answers
+    played = [*batch.session.play(rounds[:7]), *batch.session.play(rounds[7:])]
+    assert played == answers
     assert batch.status == single.status
     assert views.history(batch.session) == views.history(single.session)
     assert compiled() == pytestconfig.compiled_at_start

@@ -107,7 +107,7 @@ def test_a_batch_takes_all_that_a_round_does():
         one.report(answers[-1], **report)
         rounds.append(Round(**offer, **report))
     played = [*batched.session.play(rounds[:3]), *batched.session.play(rounds[3:])]
-    assert [batched.session.answer(d)["trades"] for d in played] == [a["trades"] for a in answers]
+    assert [d["trades"] for d in played] == [a["trades"] for a in answers]
     assert batched.status == one.status
 
 
@@ -118,7 +118,7 @@ def test_returns_in_percent_are_warned_of_or_refused():
     lenient.round(FLAT)
     assert lenient.session.warning(None, None) is None
     (played,) = lenient.session.play([Round(payoffs=FLAT | {"cash": 5.3})])
-    assert "'cash' returned 5.3" in lenient.session.answer(played)["warning"]
+    assert "'cash' returned 5.3" in played["warning"]
     assert lenient.status["breaches"] == 3
     with pytest.raises(InvalidError, match="confirm") as refusal:
         strict.session.play([Round(payoffs=FLAT), Round(payoffs=typo)])
@@ -159,7 +159,7 @@ def test_a_winner_is_held_at_its_cap_and_never_above(baseline, fee):
     one = fund(experts=list("ABCD"), baseline=baseline, max_weight=0.3, turnover_fee=fee)
     rows = np.random.default_rng(0).normal([0.005, 0.002, 0.002, 0.002], 0.01, (600, 4)).tolist()
     played = one.session.play([Round(payoffs=dict(zip("ABCD", r, strict=True))) for r in rows])
-    weights = np.array([decision.weights[-4:] for decision in played])
+    weights = played.weights[:, -4:]
     assert (weights <= [0.3, 1 if baseline == "B" else 0.3, 0.3, 0.3]).all()
     assert np.median(weights[-100:, 0]) > 0.28
     assert np.median(weights[-100:].sum(axis=1)) > 0.95

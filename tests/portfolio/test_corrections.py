@@ -72,13 +72,14 @@ def test_it_equals_a_twin_that_held_the_same_and_was_told_the_truth(seed):
         offer |= {"holdings": {"A": rng.random()}} if rng.random() < 0.2 else {}
         true = {x: rng.gauss(0.002, 0.02) for x in listed} | {"cash": rng.uniform(0, 1e-3)}
         if event == 3:
-            (decision,) = one.session.play([Round(**offer, payoffs=true)])
+            (answer,) = one.session.play([Round(**offer, payoffs=true)])
         else:
             decision = one.session.decide(Offer(**offer))
             false = {"A": rng.choice([0.5, -0.3, 0])} if t == 0 or rng.random() < 0.2 else {}
             one.session.report(decision, Report(payoffs=true | false))
             wrong += [(decision.number, true)] * len(false)
-        held = assets(one.session.answer(decision)["weights"])
+            answer = one.session.answer(decision)
+        held = assets(answer["weights"])
         twin.session.report(twin.session.decide(Offer(**offer)), Report(payoffs=true, filled=held))
     one.reopen()
     for number, true in rng.sample(wrong, len(wrong)):

@@ -94,7 +94,7 @@ def test_a_log_warm_starts_it_and_records_nothing():
         rewards = {item["id"]: 1 for item in shown if rng.random() < by_stars(item)}
         told = {"slots": 2} if number % 2 else {"ranking": [item["id"] for item in shown]}
         log.append(Round(items=items, rewards=rewards, **told))
-    assert local.session.play(log, warm_start=True) == []
+    assert not local.session.play(log, warm_start=True)
     assert local.status["rounds"] == local.status["advantage"] == 0
     items = [{"id": str(stars), "features": {"stars": stars}} for stars in (-1, 0, 1)]
     assert learned(local, items=items) == ["1", "0", "-1"]

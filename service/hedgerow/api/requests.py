@@ -1,13 +1,23 @@
 """The bodies that only HTTP has. Settings, offers and reports belong to the kinds."""
 
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, ValidationInfo, WrapValidator, create_model
+from pydantic import (
+    AfterValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    create_model,
+    model_validator,
+)
 
+from hedgerow.api.columns import Columns
 from hedgerow.config import flag
 from hedgerow.errors import InvalidError, LimitError
 from hedgerow.kinds import KINDS, Offer, Report, Round
+from hedgerow.sessions.batches import Sent
 from hedgerow.sessions.changes import CHANGEABLE
 from hedgerow.sessions.fields import Flag, Id, Input, Name, validated
 from hedgerow.sessions.merging import optional, widest
@@ -59,16 +69,37 @@ class Rename(Input):
     name: Name = Field(description="The expert's new name.")
 
 
+_Rows = Annotated[
+    list[Annotated[Round, _counted("max_batch_rounds", "rounds")]],
+    Field(min_length=1, fail_fast=True),
+]
+
+
 class Batch(Input):
-    rounds: list[Annotated[Round, _counted("max_batch_rounds", "rounds")]] = Field(
-        min_length=1,
-        fail_fast=True,
-        description="Each has the fields of a decision and of its report.",
+    """Exactly one of `rounds` and `columns`."""
+
+    rounds: _Rows | None = Field(
+        default=None, description="Each has the fields of a decision and of its report."
+    )
+    columns: Columns | None = Field(
+        default=None, description="The same as lists, which is faster. The response has `columns`."
     )
     batch_id: Id | None = Field(default=None, description="Makes the batch safe to repeat.")
     warm_start: Flag = Field(
         default=False, description="Teach the tree, and leave the ledger alone."
     )
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if self.rounds is None and self.columns is None:
+            raise InvalidError("rounds", "this field is required, or `columns` in its place")
+        if self.rounds is not None and self.columns is not None:
+            raise InvalidError("columns", "send rounds or columns, not both")
+        return self
+
+    @property
+    def sent(self) -> Sent:
+        return self.rounds or self.columns or ()
 
 
 class BulkItem(Input):

@@ -2,19 +2,21 @@
 
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from hedgerow.learning import engine
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import MAX_GAP
 from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.batches import Rounds
 from hedgerow.sessions.fields import Input
 from hedgerow.sessions.full_information import FullInformation
 from hedgerow.sessions.messages import Available, ByName, Messages, Tour
 from hedgerow.sessions.responses import ClippingStatus, Fee, Proposal, Weights
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import Clip, Range, RosterSettings, TurnoverFee
-from hedgerow.sessions.state import Decision
+from hedgerow.sessions.state import Decision, Played
 
 
 class ExpertsSettings(RosterSettings):
@@ -86,6 +88,11 @@ class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSett
         bounds, clip = self.settings.payoff_range, self.settings.clip
         return self._payoffs(report.payoffs, names, awake, bounds, clip)
 
+    def _read_rounds(self, rounds: Rounds) -> tuple[Flags, Floats, Floats]:
+        awake = self._awake_rows(rounds)
+        payoffs = self._payoff_rows(rounds, awake, self.settings.payoff_range, self.settings.clip)
+        return awake, np.zeros((*awake.shape, 0)), payoffs
+
     def _clipped(self, feedback: Floats) -> Floats:
         inside = ranges.clipped(feedback, self.settings.payoff_range, self.settings.clip)
         if self.has_cash:
@@ -99,6 +106,9 @@ class ExpertsSession(RosterSession[ExpertsSettings], FullInformation[ExpertsSett
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return self._weights(decision, decision.places[1].tolist())
+
+    def _describe_played(self, played: Played) -> dict[str, Any]:
+        return self._weight_columns(played.weights, played.places[:, 1])
 
     def _default_report(self, decision: Decision | None) -> ExpertsReport:
         names = (decision or self.state).names[self.has_cash :]

@@ -17,9 +17,10 @@ from hedgerow.learning.jit import Flags, Floats, column, read, table
 from hedgerow.learning.model import BASELINE, Expert, Flow, Game, Ledger, Model, Standing, leaf
 from hedgerow.learning.paper import paper_tree
 from hedgerow.sessions import audit, changes, renames, rules
+from hedgerow.sessions.batches import Responses, Rounds, Sent
 from hedgerow.sessions.fields import Input, check_new_name
 from hedgerow.sessions.history import History
-from hedgerow.sessions.messages import Messages, Tour, as_own, read_each
+from hedgerow.sessions.messages import Messages, Tour, as_own
 from hedgerow.sessions.settings import Settings
 from hedgerow.sessions.state import Decision, Played, State, Tally
 
@@ -86,7 +87,7 @@ class Session(ABC, Generic[S]):
         """What `on_expiry: default` reports. Without a decision, only check that there is one."""
 
     @abstractmethod
-    def _play_rounds(self, rounds: Sequence[Any], warm_start: bool) -> list[Decision]:
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
         """Decide and report each round in turn, or refuse them all."""
 
     @abstractmethod
@@ -182,9 +183,9 @@ class Session(ABC, Generic[S]):
         """How many numbers describe the experts in one round."""
         return len(self.state.names) * (1 if self.game.simplex else len(self.model.held))
 
-    def cells_in(self, offers: Sequence[Any]) -> int:
+    def cells_in(self, rounds: Rounds) -> int:
         """The same for these rounds together."""
-        return len(offers) * self.cells
+        return len(rounds) * self.cells
 
     @property
     def floor(self) -> float:
@@ -356,9 +357,18 @@ class Session(ABC, Generic[S]):
         self.state.history.add(now["rounds"], now["advantage"], weights)
         return gain
 
-    def play(self, rounds: Sequence[Input], warm_start: bool = False) -> list[Decision]:
-        own, kind = self.messages.round, self.settings.kind
-        return self._play_rounds(read_each(rounds, lambda one: as_own(one, own, kind)), warm_start)
+    def rounds_of(self, sent: Sent) -> Rounds:
+        return Rounds(sent, self.messages.round, self.settings.kind)
+
+    def play(self, sent: Sent | Rounds, warm_start: bool = False) -> Responses:
+        rounds = sent if isinstance(sent, Rounds) else self.rounds_of(sent)
+        rounds.check_fields()
+        return self._play_rounds(rounds, warm_start)
+
+    def responses(self, played: Played, described: dict[str, Any]) -> Responses:
+        """As `answer`, given the kind's own columns."""
+        columns = described | {"guard_held": played.share < 1, "at_risk": played.worst}
+        return Responses(columns | ({"fee": played.fee} if self.game.turnover_fee else {}))
 
     def cancel(self, decision: Decision) -> None:
         """Forget a decision that was never acted on."""

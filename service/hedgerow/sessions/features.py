@@ -5,6 +5,7 @@ Context is personal data. A word is hashed here and goes no further, and no refu
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from hashlib import blake2b
 from math import isnan, nan
 from typing import Annotated, Any
@@ -16,6 +17,8 @@ from pydantic_core import core_schema
 
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
+from hedgerow.sessions.batches import require
+from hedgerow.sessions.batches.cells import Cells
 from hedgerow.sessions.fields import LARGEST, NAME_PATTERN, Name
 
 MOST_FEATURES = 128  # names, over a session's whole life
@@ -87,6 +90,27 @@ def word_hash(word: str, seed: int) -> int:
     key = seed.to_bytes(8, "little")
     digest = blake2b(word.encode(errors="surrogatepass"), digest_size=4, key=key).digest()
     return int.from_bytes(digest, "little") or 1
+
+
+def places_in_turn(places: dict[str, int], contexts: Cells) -> dict[str, int]:
+    """As `places_with`, for each of a batch's contexts in turn."""
+    firsts = contexts.first_rounds()
+    new = sorted(firsts.keys() - places.keys(), key=lambda name: (firsts[name], name))
+    require(len(places) + len(new) <= MOST_FEATURES)
+    return places | {name: place for place, name in enumerate(new, len(places))}
+
+
+def as_table(
+    contexts: Cells, count: int, places: dict[str, int], seed: int
+) -> tuple[Floats, NDArray[np.int64]]:
+    """As `as_rows`, for a batch of `count` rounds."""
+    numbers, words = np.full((count, len(places)), nan), np.zeros((count, len(places)), np.int64)
+    rows, columns = contexts.rounds, contexts.places_in(places)
+    numbers[rows, columns] = contexts.numbers
+    texts = np.flatnonzero(np.isnan(contexts.numbers))
+    hashed = cache(partial(word_hash, seed=seed))
+    words[rows[texts], columns[texts]] = [hashed(contexts.values[k]) for k in texts.tolist()]
+    return numbers, words
 
 
 def as_rows(

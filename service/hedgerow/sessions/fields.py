@@ -42,6 +42,10 @@ _PATTERNS = {
 }
 
 
+class PrivateKeys:
+    """Marks an object whose keys no refusal may repeat."""
+
+
 class Input(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -68,6 +72,8 @@ def refusal_of(
     found = sorted(
         errors, key=lambda one: (one["loc"] != ("format",), one["type"] != "extra_forbidden")
     )
+    if isinstance(own := found[0].get("ctx", {}).get("error"), InvalidError):
+        return own  # a validator's, which names its field in full
     (field, detail), *others = (_describe(item, set(tags)) for item in found[:5])
     detail += "".join(f"; {other}: {why}" for other, why in others)
     return InvalidError(field or root, detail)

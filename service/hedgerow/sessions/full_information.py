@@ -1,7 +1,7 @@
 """Sessions whose report shows how every expert did. They share `learning.engine`."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from hedgerow.learning import engine
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions.base import S, Session
-from hedgerow.sessions.messages import read_each
+from hedgerow.sessions.batches import Responses, Rounds
 from hedgerow.sessions.state import Decision, Played
 
 
@@ -23,6 +23,14 @@ class FullInformation(Session[S]):
     @abstractmethod
     def _feedback(self, report: Any, names: list[str], awake: Flags) -> Floats:
         """The report as the engine takes it, checked but not yet clipped."""
+
+    @abstractmethod
+    def _read_rounds(self, rounds: Rounds) -> tuple[Flags, Floats, Floats]:
+        """As `_offer` and `_feedback`, with a row for each round."""
+
+    @abstractmethod
+    def _describe_played(self, played: Played) -> dict[str, Any]:
+        """As `_describe`, with a column for each field."""
 
     def _clipped(self, feedback: Floats) -> Floats:
         return feedback
@@ -85,16 +93,15 @@ class FullInformation(Session[S]):
 
     # Many rounds at once.
 
-    def _play_rounds(self, rounds: Sequence[Any], warm_start: bool) -> list[Decision]:
-        rows = read_each(rounds, self._read_round)
-        awake, points, feedback = (np.array(part) for part in zip(*rows, strict=True))
-        first = self.state.tally.decisions + 1
-        played = self.replay(awake, points, feedback, warm_start)
-        return played.decisions(first, self.state.names, awake, points)
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
+        with rounds.explained_by(self._round_checker()):
+            arrays = self._read_rounds(rounds)
+        played = self.replay(*arrays, warm_start)
+        return self.responses(played, self._describe_played(played))
 
-    def _read_round(self, round_: Any) -> tuple[Flags, Floats, Floats]:
-        awake, points = self._offer(round_)
-        return awake, points, self._feedback(round_, self.state.names, awake)
+    def _round_checker(self) -> Callable[[Any], object]:
+        """What checks each of a batch's rounds in turn."""
+        return lambda round_: self._feedback(round_, self.state.names, self._offer(round_)[0])
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:
         feedback, played = self._clipped(raw), Played.empty(awake.shape, len(self.model.held))

@@ -1,6 +1,5 @@
 """What a kind takes and gives in a round. Each kind states its own, from these parts."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Annotated, Any, TypeVar
@@ -12,7 +11,6 @@ from hedgerow.sessions.fields import Input, Name, Number, validated
 from hedgerow.sessions.responses import Proposal, Status
 from hedgerow.sessions.settings import Settings
 
-T = TypeVar("T")
 M = TypeVar("M", bound=Input)
 
 Available = Annotated[
@@ -49,11 +47,14 @@ def as_own(message: Input, own: type[M], kind: str) -> M:
     """A message as its kind states it. A route reads a body before it knows the session's kind."""
     if type(message) is own:
         return message
-    sent, takes = vars(message), own.__pydantic_fields__
+    sent = vars(message)
     given = {name: sent[name] for name in message.model_fields_set if sent[name] is not None}
     given.pop("decision_id", None)
-    if not given:
-        return _empty(own)
+    return own_message(given, own, kind) if given else _empty(own)
+
+
+def own_message(given: dict[str, Any], own: type[M], kind: str) -> M:
+    takes = own.__pydantic_fields__
     for name in given.keys() - takes.keys():
         fields = " or ".join(sorted(takes)) or "no fields"
         raise InvalidError(name, f"a {kind} session takes {fields} here")
@@ -63,14 +64,3 @@ def as_own(message: Input, own: type[M], kind: str) -> M:
 @cache
 def _empty(own: type[M]) -> M:
     return validated(own.model_validate, {})
-
-
-def read_each(rounds: Sequence[M], read_one: Callable[[M], T]) -> list[T]:
-    """Read a batch, so that a refusal names its round."""
-    rows: list[T] = []
-    try:
-        for round_ in rounds:
-            rows.append(read_one(round_))
-    except InvalidError as error:
-        raise error.within(f"rounds.{len(rows)}") from None
-    return rows

@@ -31,5 +31,11 @@ def admit(field: str, value: float, bounds: Range, clip: bool) -> float:
     return value
 
 
+def admits(values: Floats, bounds: Range, clip: bool) -> bool:
+    """Whether `admit` would take them all, and none is NaN."""
+    low, high = (-np.inf, np.inf) if clip else bounds
+    return bool(((low <= values) & (values <= high)).all())
+
+
 def clipped(values: Floats, bounds: Range, clip: bool) -> Floats:
     return np.clip(values, *bounds) if clip else values

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -14,6 +14,7 @@ from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.learning.paper import paper_tree
 from hedgerow.sessions import changes, ranges, renames, rules
 from hedgerow.sessions.base import Session
+from hedgerow.sessions.batches import Named, Rounds, require
 from hedgerow.sessions.fields import check_new_name, unknown_expert
 from hedgerow.sessions.settings import Range, RosterSettings
 from hedgerow.sessions.state import Decision
@@ -135,14 +136,32 @@ class RosterSession(Session[S]):
         return np.array(values)
 
     def _weights(self, decision: Decision, base: list[float]) -> dict[str, Any]:
-        weights = decision.weights.tolist()
-        moved = sum(
-            weight - part for weight, part in zip(weights, base, strict=True) if weight > part
-        )
+        weights, moved = decision.weights.tolist(), 0.0
+        for weight, part in zip(weights, base, strict=True):
+            if weight > part:
+                moved += weight - part
         return {
             "weights": dict(zip(decision.names, weights, strict=True)),
-            "confidence": min(float(moved), 1.0),
+            "confidence": min(moved, 1.0),
         }
+
+    # The same for a batch, with a row for each round.
+
+    def _awake_rows(self, rounds: Rounds) -> Flags:
+        return rounds.stack(partial(self._awake, "available"), "available")
+
+    def _payoff_rows(self, rounds: Rounds, awake: Flags, bounds: Range, clip: bool) -> Floats:
+        payoffs = rounds.table("payoffs", self._places)
+        require(not np.nan_to_num(payoffs[:, : self.has_cash]).any())
+        payoffs[~awake], payoffs[:, : self.has_cash] = bounds[0], 0.0
+        require(ranges.admits(payoffs[:, self.has_cash :], bounds, clip))
+        return payoffs
+
+    def _weight_columns(self, weights: Floats, bases: Floats) -> dict[str, Any]:
+        moved = np.maximum(weights - bases, 0.0).cumsum(axis=1)[:, -1]  # in turn, as `_weights`
+        return {"weights": Named(self.state.names, weights), "confidence": np.minimum(moved, 1.0)}
+
+    # Experts that come and go.
 
     def add(self, name: str) -> None:
         """Add an expert, unless it is there. Its budget comes from the others'."""

@@ -65,28 +65,13 @@ class Played:
         """`shape` is rounds by experts, and `dimension` the length of a position."""
         return cls(np.empty(shape), np.empty((shape[0], 2, dimension)), np.zeros((shape[0], 4)))
 
-    def decisions(
-        self, first: int, names: list[str], awake: Flags, points: Floats
-    ) -> list[Decision]:
-        return [
-            Decision(
-                first + t,
-                names,
-                awake[t],
-                points[t],
-                self.weights[t],
-                self.places[t],
-                share,
-                worst,
-                fee,
-                {name: float(values[t]) for name, values in self.notes.items()},
-            )
-            for t, (share, worst, fee, _) in enumerate(self.results.tolist())
-        ]
-
     @property
     def share(self) -> Floats:
         return self.results[:, 0]
+
+    @property
+    def worst(self) -> Floats:
+        return self.results[:, 1]
 
     @property
     def fee(self) -> Floats:

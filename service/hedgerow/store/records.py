@@ -9,7 +9,9 @@ import orjson
 from pydantic import BaseModel
 
 from hedgerow.kinds import Offer
+from hedgerow.sessions.batches import Responses
 from hedgerow.sessions.state import Decision
+from hedgerow.store.formats import batches
 from hedgerow.store.formats.responses import Condensed, expand
 
 DecisionState = Literal["open", "reported", "cancelled", "expired"]
@@ -43,10 +45,10 @@ class Open:
 
 @dataclass(slots=True)
 class Receipt:
-    """A decision that is settled, or a batch, whose `answer` is a list of its decisions'."""
+    """A decision that is settled, or a batch, whose `answer` is as `formats.batches` keeps it."""
 
     request: bytes
-    answer: Kept
+    answer: Any
     roster: int
     names: list[str]
     ending: Ending
@@ -91,15 +93,19 @@ def render_with_report(decision_id: str, record: Open | Receipt, now: float) -> 
     return render(decision_id, record.answer, record.names, **more)
 
 
-def render_batch(receipt: Receipt) -> Iterator[bytes]:
-    """A piece at a time, as every decision spells out the names."""
-    if isinstance(receipt.answer, bytes) or isinstance(receipt.report_answer, bytes):
-        yield bytes(receipt.answer)
+def render_batch(receipt: Receipt, as_columns: bool = False) -> Iterator[bytes]:
+    """A piece at a time, as it can be far larger than what is kept."""
+    kept, names = receipt.answer, receipt.names
+    if isinstance(kept, bytes) and not as_columns:
+        yield kept
         return
-    yield b'{"decisions":['
-    for k, answer in enumerate(receipt.answer):
-        yield b"," * (k > 0) + orjson.dumps(expand(answer, receipt.names))
-    yield b"]," + orjson.dumps(expand(receipt.report_answer, receipt.names))[1:]
+    if isinstance(kept, bytes):
+        progress = orjson.loads(kept)
+        responses = Responses.of_rows(progress.pop("decisions"))
+    else:
+        progress = fields_of(receipt.report_answer, names)
+        responses = batches.unpack(kept, names)
+    yield from (batches.as_columns if as_columns else batches.as_rows)(responses, progress)
 
 
 def fingerprint(*parts: Any) -> bytes:

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from functools import partial
@@ -22,8 +22,9 @@ from hedgerow.errors import (
     UnavailableError,
 )
 from hedgerow.ids import random_id, unique_id
-from hedgerow.kinds import AnySession, Offer, Report, Round, open_session
+from hedgerow.kinds import AnySession, Offer, Report, open_session
 from hedgerow.sessions import views
+from hedgerow.sessions.batches import Sent, count_of
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.settings import Settings
 from hedgerow.store import consistent_read, sizes
@@ -209,15 +210,15 @@ class Sessions:
         return _page_of(texts, None)
 
     async def play(
-        self, address: Address, batch_id: str | None, rounds: Sequence[Round], warm_start: bool
+        self, address: Address, batch_id: str | None, rounds: Sent, warm_start: bool
     ) -> Iterator[bytes]:
         receipt = await self._writer.submit(
             address,
             lambda work: work.play(batch_id, rounds, warm_start),
             ids=[batch_receipt(batch_id)] if batch_id else (),
-            heavy=len(rounds) > SMALL_BATCH,
+            heavy=count_of(rounds) > SMALL_BATCH,
         )
-        return render_batch(receipt)
+        return render_batch(receipt, as_columns=isinstance(rounds, Mapping))
 
     async def export(self, address: Address) -> Iterator[bytes]:
         """Everything has been read by the time this returns, so the pieces cannot fail."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from itertools import islice
@@ -12,12 +12,13 @@ import orjson
 
 from hedgerow.config import Limits, flag
 from hedgerow.errors import ConflictError, ExpiredError, InvalidError, TooManyError
-from hedgerow.kinds import AnySession, Offer, Report, Round
+from hedgerow.kinds import AnySession, Offer, Report
 from hedgerow.sessions import changes
+from hedgerow.sessions.batches import Rounds, Sent
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.state import Decision
 from hedgerow.store.cached_session import CachedSession, no_such_decision
-from hedgerow.store.formats import keys
+from hedgerow.store.formats import batches, keys
 from hedgerow.store.formats.responses import condense
 from hedgerow.store.record_index import OWN_NAMES, RecordIndex
 from hedgerow.store.records import (
@@ -301,31 +302,31 @@ class Transaction:
 
     # Many rounds at once.
 
-    def play(self, batch_id: str | None, rounds: Sequence[Round], warm_start: bool) -> Receipt:
+    def play(self, batch_id: str | None, sent: Sent, warm_start: bool) -> Receipt:
         session = self.session
-        name = batch_id and keys.batch_receipt(batch_id)
-        request = fingerprint(rounds, warm_start) if name else b""
+        name, rounds = batch_id and keys.batch_receipt(batch_id), session.rounds_of(sent)
+        request = fingerprint(rounds.digest().hex(), warm_start) if name else b""
         if name and (earlier := self.cached.receipts.get(name)):
-            if earlier.request != request:
+            if earlier.request != request and not _as_released(earlier, rounds, warm_start):
                 raise _reused("batch_id", "a batch with other rounds")
             return earlier
         if name and self.cached.index.lost_until > self._now:
             raise self._receipts_lost("batch_id")
-        self._limits.check("max_batch_cells", session.cells_in(rounds), "rounds")
+        form = "columns" if isinstance(sent, Mapping) else "rounds"
+        self._limits.check("max_batch_cells", session.cells_in(rounds), form)
         try:
             played = session.play(rounds, warm_start)
         except ConflictError as refusal:
             raise self._naming_the_open_one(refusal) from None
         index, names = self.follow_names(), session.state.names
-        answers = [condense(session.answer(one), names) for one in played]
-        receipt = Receipt(request, answers, index.roster, names, "played")
+        receipt = Receipt(request, batches.pack(played, names), index.roster, names, "played")
         receipt.report_answer = condense(session.progress(), names)
         receipt.number = session.state.tally.decisions
         self.learned = True
         if not warm_start:
             self.events["decided"] += len(played)
             self.events["reported"] += len(played)
-            self.events["held"] += sum(one.share < 1 for one in played)
+            self.events["held"] += played.held_back
         if name:
             index.used = True
             self._keep(name, receipt)
@@ -348,6 +349,11 @@ class Transaction:
             field=field,
             code="receipts_lost",
         )
+
+
+def _as_released(earlier: Receipt, rounds: Rounds, warm_start: bool) -> bool:
+    """Whether these are its rounds, by the fingerprint of rows that formats 1 and 2 kept."""
+    return earlier.request == fingerprint(list(map(rounds.given, range(len(rounds)))), warm_start)
 
 
 def _settlement(session: AnySession, gain: float) -> dict[str, Any]:

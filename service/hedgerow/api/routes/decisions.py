@@ -99,7 +99,7 @@ async def cancel(call: Caller, session_id: SessionId, decision_id: DecisionId) -
 async def play_rounds(call: Caller, session_id: SessionId, body: Batch) -> Json:
     """Decides and reports each round in turn, all or nothing."""
     address = call.tenant, session_id
-    return Json(await call.sessions.play(address, body.batch_id, body.rounds, body.warm_start))
+    return Json(await call.sessions.play(address, body.batch_id, body.sent, body.warm_start))
 
 
 @direct.post(

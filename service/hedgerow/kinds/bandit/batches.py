@@ -1,6 +1,5 @@
 """Many rounds of a bandit at once: replayed with every arm's reward, or learned from a log."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -11,52 +10,80 @@ from hedgerow.kinds.bandit import results
 from hedgerow.kinds.bandit.messages import BanditRound
 from hedgerow.learning.bandit import rounds as plain
 from hedgerow.learning.bandit.arms import learn_log
-from hedgerow.learning.context import arrays, leader, logged
+from hedgerow.learning.context import arrays, logged
 from hedgerow.learning.context import rounds as contextual
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Flags, Floats
-from hedgerow.sessions.messages import read_each
-from hedgerow.sessions.state import Decision, Played
+from hedgerow.sessions import features, ranges
+from hedgerow.sessions.batches import Responses, Rounds, require
+from hedgerow.sessions.state import Played
 
 if TYPE_CHECKING:
     from hedgerow.kinds.bandit.session import BanditSession
 
 
-def play(session: "BanditSession", rounds: Sequence[BanditRound], warm: bool) -> list[Decision]:
+def play(session: "BanditSession", rounds: Rounds, warm: bool) -> Responses:
+    own, places = session.personaliser, _feature_places(session, rounds)
+    # The plain leader plays until a session's first context.
+    first = 0 if own.is_on else int(np.append(rounds.has("context"), True).argmax())
+    if warm and rounds.has("action")[0]:
+        _learn_from_log(session, rounds, places if first < len(rounds) else None)
+        return Responses({})
+    with rounds.explained_by(partial(_check_round, session)):
+        require(not (rounds.has("action") | rounds.has("reward")).any())
+        awake, bases = _arms_and_baselines(session, rounds)
+        bounds, clip = session.settings.payoff_range, session.settings.clip
+        raw = session._payoff_rows(rounds, awake, bounds, clip)
+    parts = []
+    if first:
+        parts.append(replay(session, awake[:first], bases[:first], raw[:first], warm))
+    if first < len(rounds):
+        contexts = Contexts(*(one[first:] for one in _contexts(session, rounds, places)))
+        parts.append(replay(session, awake[first:], bases[first:], raw[first:], warm, contexts))
+    return Responses.joined([_responses(session, played) for played in parts])
+
+
+def _feature_places(session: "BanditSession", rounds: Rounds) -> dict[str, int]:
     own, places = session.personaliser, session.personaliser.places
 
-    def read_names(round_: BanditRound) -> None:
+    def check(round_: BanditRound) -> None:
         nonlocal places
         places = own.places_with(places, round_.context)
 
-    read_each(rounds, read_names)
-    with_context = (t for t, one in enumerate(rounds) if own.is_on or one.context is not None)
-    first = next(with_context, len(rounds))
-    if warm and rounds[0].action is not None:
-        _learn_from_log(session, rounds, places if first < len(rounds) else None)
-        return []
-    read = zip(*read_each(rounds, partial(_read_round, session)), strict=True)
-    (awake, bases, raw), decisions = map(np.array, read), list[Decision]()
-    for part, contexts in ((slice(first), False), (slice(first, None), True)):
-        if not len(raw[part]):
-            continue
-        if contexts:
-            own.name_features(places)
-        rows = own.rows([one.context for one in rounds[part]]) if contexts else None
-        number, points = session.state.tally.decisions + 1, np.zeros((*raw[part].shape, 0))
-        played = replay(session, awake[part], bases[part], raw[part], warm, rows)
-        decisions += played.decisions(number, session.state.names, awake[part], points)
-    return decisions
+    with rounds.explained_by(check):
+        require(session.settings.rule != "paper" or not rounds.has("context").any())
+        return features.places_in_turn(places, rounds.cells("context"))
 
 
-def _read_round(session: "BanditSession", round_: BanditRound) -> tuple[Flags, Floats, Floats]:
+def _contexts(session: "BanditSession", rounds: Rounds, places: dict[str, int]) -> Contexts:
+    """This names the features, so it comes after every check."""
+    session.personaliser.name_features(places)
+    seed = session.state.tally.seed
+    return Contexts(*features.as_table(rounds.cells("context"), len(rounds), places, seed))
+
+
+def _arms_and_baselines(session: "BanditSession", rounds: Rounds) -> tuple[Flags, Floats]:
+    both = rounds.stack(session.arms_and_baseline, "available", "baseline")
+    return both[:, 0] > 0, both[:, 1]
+
+
+def _responses(session: "BanditSession", played: Played) -> Responses:
+    arms, weights = played.notes["arm"].astype(int), played.weights
+    drawn = {
+        "action": np.array(session.state.names, object)[arms].tolist(),
+        "probability": weights[np.arange(len(arms)), arms],
+    }
+    return session.responses(played, drawn | session._weight_columns(weights, played.places[:, 1]))
+
+
+def _check_round(session: "BanditSession", round_: BanditRound) -> None:
     for name in ("action", "reward"):
         if getattr(round_, name) is not None:
             fix = "it is for a warm start in which every round has one; else send payoffs"
             raise InvalidError(name, fix)
-    awake, base = session.arms_and_baseline(round_)
+    awake, _ = session.arms_and_baseline(round_.available, round_.baseline)
     bounds, clip = session.settings.payoff_range, session.settings.clip
-    return awake, base, session._payoffs(round_.payoffs, session.state.names, awake, bounds, clip)
+    session._payoffs(round_.payoffs, session.state.names, awake, bounds, clip)
 
 
 def replay(
@@ -99,39 +126,44 @@ def replay(
 
 
 def _learn_from_log(
-    session: "BanditSession", rounds: Sequence[BanditRound], places: dict[str, int] | None
+    session: "BanditSession", rounds: Rounds, places: dict[str, int] | None
 ) -> None:
     """A log's rewards are learned as they are. `places` are the features', if it has any."""
-    if session.settings.rule == "paper":
+    settings, own = session.settings, session.personaliser
+    if settings.rule == "paper":
         raise InvalidError("rounds.0.action", "only the rule 'cushion' learns from a log")
-    read = zip(*read_each(rounds, partial(_read_logged, session)), strict=True)
-    (arms, bases, raw), own = map(np.array, read), session.personaliser
-    rewards = results.scaled(session.settings, raw)
-    if places is not None:
-        own.name_features(places)
+    with rounds.explained_by(partial(_check_logged, session)):
+        require(not (rounds.has("available") | rounds.has("payoffs")).any())
+        arms = np.array([session._places.get(name, -1) for name in rounds.values("action")])
+        raw = np.array(rounds.values("reward"), float)
+        require((arms >= 0).all() and ranges.admits(raw, settings.payoff_range, settings.clip))
+        baselines = rounds.stack(partial(_logged_baseline, session), "baseline")
+    rewards, bases = results.scaled(settings, raw), baselines[np.arange(len(arms)), arms]
+    contexts = None if places is None else _contexts(session, rounds, places)
     sums = (
         np.bincount(arms, rewards**power, len(session.prior)).astype(float) for power in range(3)
     )
     learn_log(session.gate.bandit, *sums)
-    if places is not None:
-        contexts = own.rows([one.context for one in rounds])
-        for t, (arm, base, reward) in enumerate(zip(arms, bases, rewards, strict=True)):
-            own.see(contexts, t)
-            leader.learn(own.learner, arm, base, reward, 1.0)
+    if contexts is not None:
+        log = contextual.Log(arms, bases, rewards)
+        own.run(len(arms), partial(contextual.learn, session.gate.bandit, log, contexts))
 
 
-def _read_logged(session: "BanditSession", round_: BanditRound) -> tuple[int, float, float]:
-    """Its arm, the chance that the baseline gave that arm, and its reward."""
+def _logged_baseline(session: "BanditSession", sent: str | dict[str, float] | None) -> Floats:
+    if sent is None:
+        return np.asarray(session.prior / (session.prior.sum() or 1.0))
+    return session.arms_and_baseline(None, sent)[1]
+
+
+def _check_logged(session: "BanditSession", round_: BanditRound) -> None:
     for name in ("available", "payoffs"):
         if getattr(round_, name) is not None:
             raise InvalidError(name, "a log's round takes action, reward, context or baseline")
     if round_.action is None:
         raise InvalidError("action", "every round of a log needs its action")
-    reward = results.reward_in(session.settings, round_)
-    arm, prior = session._place("action", round_.action), session.prior
-    if round_.baseline is None:
-        return arm, prior[arm] / (prior.sum() or 1.0), reward
-    return arm, session.arms_and_baseline(round_)[1][arm], reward
+    results.reward_in(session.settings, round_)
+    session._place("action", round_.action)
+    _logged_baseline(session, round_.baseline)
 
 
 def replay_log(

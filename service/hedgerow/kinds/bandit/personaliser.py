@@ -16,7 +16,6 @@ from hedgerow.kinds.bandit.results import Results
 from hedgerow.kinds.bandit.settings import CUSHION_ONLY
 from hedgerow.learning.bandit.state import CURRENT, Chances
 from hedgerow.learning.context import arrays, effects, leader, rounds, soundness
-from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.context.slots import LEAD
 from hedgerow.learning.context.state import FIRST_SLOT, INTERCEPT, MEMO_INPUTS, MOST_SLOTS, Learner
 from hedgerow.learning.jit import Flags, Floats, column, layout, read
@@ -101,20 +100,15 @@ class Personaliser:
         """Make the inputs those of the next decision, which has passed every other check."""
         if self.is_on or context is not None:
             self.name_features(self.places_with(self.places, context))
-            self.see(self.rows([context]))
-
-    def rows(self, contexts: Sequence[Mapping[str, Any] | None]) -> Contexts:
-        return Contexts(*features.as_rows(contexts, self.places, self._state.tally.seed))
+            numbers, words = features.as_rows([context], self.places, self._state.tally.seed)
+            self._grow()
+            rounds.see(self._gate.bandit, self.learner, numbers[0], words[0])
 
     def suppose_unknown(self) -> None:
         """Make the inputs those of a context that says nothing, without counting one."""
         if self.is_on:
             self.learner.inputs[:] = 0.0
             self.learner.inputs[INTERCEPT] = 1.0
-
-    def see(self, contexts: Contexts, row: int = 0) -> None:
-        self._grow()
-        rounds.see(self._gate.bandit, self.learner, contexts.numbers[row], contexts.words[row])
 
     def _grow(self) -> None:
         if column(self.learner.summary, "short")[0]:

@@ -5,7 +5,7 @@ many by its weights, and reports their totals. A session is a roster of arms, a 
 `Gate` between that leader and the decision. From its first `context` on, the `Personaliser` leads.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from math import inf
 from typing import Any
@@ -40,12 +40,14 @@ from hedgerow.learning.context.logged import Drawn
 from hedgerow.learning.context.rounds import Contexts
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.batches import Responses, Rounds
 from hedgerow.sessions.messages import Messages, Tour
 from hedgerow.sessions.roster import UNIFORM, RosterSession
 from hedgerow.sessions.state import Decision, Played, State
 
 _TWO = {"experts": ["a", "b"], "payoff_range": [0, 1], "max_loss": 1}
 _REWARD, _PAYOFFS = {"reward": 1}, {"payoffs": {"a": 0, "b": 1}}
+_LOGGED = {"action": "a", **_REWARD}
 _CONTEXT, _TOTALS = {"context": {"age": 1}}, {"totals": {"a": {"count": 1, "reward": 1}}}
 
 
@@ -55,8 +57,8 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
     )
     tours = (
         Tour(_TWO | {"rule": "paper", "horizon": 10}, _REWARD, round=_PAYOFFS),
-        Tour(_TWO, {"totals": {}}, {"count": 1}, _PAYOFFS, logged={"action": "a", **_REWARD}),
-        Tour(_TWO, _REWARD, _CONTEXT, _CONTEXT | _PAYOFFS),
+        Tour(_TWO, {"totals": {}}, {"count": 1}, _PAYOFFS, logged=_LOGGED),
+        Tour(_TWO, _REWARD, _CONTEXT, _CONTEXT | _PAYOFFS, logged=_CONTEXT | _LOGGED),
         Tour(_TWO, _TOTALS, _CONTEXT | {"count": 1}, _PAYOFFS),
     )
     rows = (*RosterSession.rows, "held", *stored.BY_ARM)
@@ -119,13 +121,13 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
         super()._let_go(place)
         self.personaliser.remove_arm(place)
 
-    def arms_and_baseline(self, offer: BanditOffer | BanditRound) -> tuple[Flags, Floats]:
-        """Who is awake, and the baseline's chances among them."""
-        awake, sent = self._available("available", offer.available), offer.baseline
+    def arms_and_baseline(
+        self, available: list[str] | None, sent: str | dict[str, float] | None
+    ) -> tuple[Flags, Floats]:
+        """Who is awake, and the chances among them of the baseline, or of one that was `sent`."""
+        awake = self._available("available", available)
         if sent is None:
-            return awake, self._among(
-                awake, self.prior, "available" if offer.available else "baseline"
-            )
+            return awake, self._among(awake, self.prior, "available" if available else "baseline")
         if self.settings.rule == "paper":
             raise InvalidError("baseline", CUSHION_ONLY)
         if sent == UNIFORM and UNIFORM in self._places:
@@ -161,7 +163,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
     def _decide(self, offer: BanditOffer, commit: bool) -> Decision:
         if offer.count is not None and self.settings.rule == "paper":
             raise InvalidError("count", CUSHION_ONLY)
-        awake, base = self.arms_and_baseline(offer)
+        awake, base = self.arms_and_baseline(offer.available, offer.baseline)
         self.personaliser.take_in(offer.context)
         decision = self._weigh(awake, base, offer.count or 1, offer.count is not None)
         if offer.count is None:
@@ -223,7 +225,7 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
 
     # Many rounds at once.
 
-    def _play_rounds(self, rounds: Sequence[BanditRound], warm_start: bool) -> list[Decision]:
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
         return batches.play(self, rounds, warm_start)
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Played:

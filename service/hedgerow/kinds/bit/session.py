@@ -1,7 +1,7 @@
 """Kind `bit`: a confidence in [−1, 1], paid confidence × outcome, against not betting at all."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,9 +14,10 @@ from hedgerow.learning import programs
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.learning.tree import LONG, MAX_GAP, SHORT
 from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.batches import Responses, Rounds, require
 from hedgerow.sessions.fields import LARGEST, Amount, Flag, Positive, Seed
 from hedgerow.sessions.full_information import FullInformation
-from hedgerow.sessions.messages import Messages, Tour, read_each
+from hedgerow.sessions.messages import Messages, Tour
 from hedgerow.sessions.settings import Clip, Range, Settings, TurnoverFee
 from hedgerow.sessions.state import Decision, Played
 
@@ -176,7 +177,7 @@ class BitSession(FullInformation[BitSettings]):
     def _report(self, decision: Decision, report: BitReport) -> float:
         if report.price is None:
             return super()._report(decision, report)
-        outcome = self._log_return(report, decision.notes.get("price", 0.0))
+        outcome = self._log_return(report.price, report.outcome, decision.notes.get("price", 0.0))
         earned = super()._report(decision, report.model_copy(update={"outcome": outcome}))
         self._note_price(report.price, decision.number)
         return earned
@@ -186,14 +187,13 @@ class BitSession(FullInformation[BitSettings]):
         if number >= self._price[1]:
             self._price[:] = price, number
 
-    def _log_return(self, report: BitReport, entry: float) -> float:
-        assert report.price is not None
-        if report.outcome is not None:
+    def _log_return(self, price: float, outcome: float | None, entry: float) -> float:
+        if outcome is not None:
             raise InvalidError("price", "report a price or an outcome, not both")
         if entry <= 0:
             mend = "there is no earlier price; set start_price, or send a price when deciding"
             raise InvalidError("price", mend)
-        return math.log(report.price / entry)
+        return math.log(price / entry)
 
     def _feedback(self, report: BitReport, names: list[str], awake: Flags) -> Floats:
         if report.outcome is None:
@@ -218,19 +218,44 @@ class BitSession(FullInformation[BitSettings]):
     def _default_report(self, decision: Decision | None) -> BitReport:
         return BitReport(outcome=self._default_payoff())
 
-    def _play_rounds(self, rounds: Sequence[BitReport], warm_start: bool) -> list[Decision]:
-        price = float(self._price[0])
+    # Many rounds at once.
 
-        def with_outcome(round_: BitReport) -> BitReport:
-            nonlocal price
-            if round_.price is None:
-                return round_
-            outcome, price = self._log_return(round_, price), round_.price
-            return round_.model_copy(update={"outcome": outcome})
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
+        responses = super()._play_rounds(rounds, warm_start)
+        prices = filter(None, reversed(rounds.values("price")))
+        self._note_price(next(prices, float(self._price[0])), self.state.tally.decisions)
+        return responses
 
-        decisions = super()._play_rounds(read_each(rounds, with_outcome), warm_start)
-        self._note_price(price, self.state.tally.decisions)
-        return decisions
+    def _read_rounds(self, rounds: Rounds) -> tuple[Flags, Floats, Floats]:
+        outcomes, (awake, points) = self._outcomes(rounds), self._offer(BitOffer())
+        require(set(map(type, outcomes)) <= {float, int})
+        feedback = np.array(outcomes, float)[:, None]
+        require(ranges.admits(feedback, self.settings.payoff_range, self.settings.clip))
+        return np.tile(awake, (len(rounds), 1)), np.tile(points, (len(rounds), 1, 1)), feedback
+
+    def _outcomes(self, rounds: Rounds) -> list[Any]:
+        """Each round's own, or the one that follows from its price."""
+        outcomes, entry = list(rounds.values("outcome")), float(self._price[0])
+        for t, price in enumerate(rounds.values("price")):
+            if price is not None:
+                outcomes[t], entry = self._log_return(price, outcomes[t], entry), price
+        return outcomes
+
+    def _round_checker(self) -> Callable[[BitReport], object]:
+        entry = float(self._price[0])
+
+        def check(round_: BitReport) -> None:
+            nonlocal entry
+            if (price := round_.price) is not None:
+                outcome, entry = self._log_return(price, round_.outcome, entry), price
+                round_ = round_.model_copy(update={"outcome": outcome})
+            self._check_report(round_)
+
+        return check
+
+    def _describe_played(self, played: Played) -> dict[str, Any]:
+        placed = {"bet": played.notes["bet"].astype(np.int8)} if played.notes else {}
+        return {"confidence": played.places[:, 0, 0]} | placed
 
     def _run(
         self, awake: Flags, points: Floats, feedback: Floats, warm_start: bool, played: Played

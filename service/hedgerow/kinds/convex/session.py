@@ -5,6 +5,7 @@ is at most the cost really saved, so the floor holds for the real costs too.
 """
 
 import math
+from itertools import starmap
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,6 +16,7 @@ from hedgerow.kinds.convex.domains import Domain, Point
 from hedgerow.learning import descent
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions import ranges, rules
+from hedgerow.sessions.batches import Rounds, require
 from hedgerow.sessions.fields import Input, Number, Positive
 from hedgerow.sessions.full_information import FullInformation
 from hedgerow.sessions.messages import Messages
@@ -132,6 +134,14 @@ class ConvexSession(FullInformation[ConvexSettings]):
             raise InvalidError("gradient", mend, code="out_of_range")
         return -np.array(report.gradient)
 
+    def _read_rounds(self, rounds: Rounds) -> tuple[Flags, Floats, Floats]:
+        gradients, points = rounds.values("gradient"), self.state.arrays["points"]
+        require(set(map(len, gradients)) == {len(self.model.held)})
+        longest = max(starmap(math.hypot, gradients))
+        require(self.settings.clip or longest <= self.settings.max_gradient * OVERSHOOT)
+        awake = np.ones((len(rounds), len(points)), dtype=bool)
+        return awake, np.broadcast_to(points, (len(rounds), *points.shape)), -np.array(gradients)
+
     def _clipped(self, feedback: Floats) -> Floats:
         if not self.settings.clip:
             return feedback
@@ -143,6 +153,9 @@ class ConvexSession(FullInformation[ConvexSettings]):
 
     def _describe(self, decision: Decision) -> dict[str, Any]:
         return {"point": decision.places[0].tolist(), "confidence": 1 - float(decision.weights[0])}
+
+    def _describe_played(self, played: Played) -> dict[str, Any]:
+        return {"point": played.places[:, 0], "confidence": 1 - played.weights[:, 0]}
 
     def _default_report(self, decision: Decision | None) -> ConvexReport:
         raise InvalidError("on_expiry", "a gradient has no default; use 'worst_case' or 'void'")

@@ -1,20 +1,21 @@
 """A forecast session. A single number is played as a list of one, and only answered as it came."""
 
+import math
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hedgerow.kinds.forecast import messages, settings, shapes
+from hedgerow.kinds.forecast import batches, messages, settings, shapes
 from hedgerow.kinds.forecast.messages import ForecastOffer, ForecastReport, ForecastRound
 from hedgerow.kinds.forecast.settings import ForecastSettings
 from hedgerow.learning.forecast import engine
 from hedgerow.learning.jit import Flags, Floats, column, read
 from hedgerow.sessions import ranges, rules
 from hedgerow.sessions.audit import require
-from hedgerow.sessions.fields import LARGEST, Input, unknown_expert
-from hedgerow.sessions.messages import Messages, Tour, read_each
+from hedgerow.sessions.batches import Responses, Rounds
+from hedgerow.sessions.fields import LARGEST, unknown_expert
+from hedgerow.sessions.messages import Messages, Tour
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.state import Decision, Played
 
@@ -69,9 +70,8 @@ class ForecastSession(RosterSession[ForecastSettings]):
     def cells(self) -> int:
         return int(self.state.arrays[LAST].size)
 
-    def cells_in(self, offers: Sequence[Input]) -> int:
-        lengths = (shapes.length(getattr(offer, "forecasts", None)) for offer in offers)
-        return len(self.state.names) * sum(lengths)
+    def cells_in(self, rounds: Rounds) -> int:
+        return len(self.state.names) * sum(map(math.prod, batches.shapes_of(rounds)))
 
     # Deciding.
 
@@ -158,22 +158,20 @@ class ForecastSession(RosterSession[ForecastSettings]):
 
     # Many rounds at once.
 
-    def _play_rounds(self, rounds: Sequence[ForecastRound], warm_start: bool) -> list[Decision]:
-        decisions: list[Decision] = []
-        for _, run in groupby(read_each(rounds, self._read_round), lambda row: len(row[2])):
-            *parts, notes = zip(*run, strict=True)
-            awake, points, outcomes = map(np.array, parts)
-            first = self.state.tally.decisions + 1
-            played = self.replay(awake, points, outcomes, warm_start)
-            made = played.decisions(first, self.state.names, awake, points)
-            for decision, own in zip(made, notes, strict=True):
-                decision.notes = own
-            decisions += made
-        return decisions
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
+        with rounds.explained_by(self._check_round):
+            runs = batches.read(rounds, self._places, self.in_baseline, self.settings.quantiles)
+        return Responses.joined([self._play_run(run, warm_start) for run in runs])
 
-    def _read_round(self, round_: ForecastRound) -> tuple[Flags, Floats, Floats, dict[str, float]]:
-        awake, points, notes = self._offer(round_)
-        return awake, points, shapes.outcomes(round_.outcome, self._numbers(points)), notes
+    def _check_round(self, round_: ForecastRound) -> None:
+        shapes.outcomes(round_.outcome, self._numbers(self._offer(round_)[1]))
+
+    def _play_run(self, run: batches.Run, warm_start: bool) -> Responses:
+        played = self.replay(run.awake, run.points, run.outcomes, warm_start)
+        bases = column(self.model.experts, "prior") * run.awake
+        weights = self._weight_columns(played.weights, bases / bases.sum(axis=1, keepdims=True))
+        blends = played.places[:, 0].reshape(-1, *run.shape)
+        return self.responses(played, {"forecast": blends} | weights)
 
     def replay(
         self,

@@ -1,5 +1,6 @@
 """Forecasts and outcomes as they are sent, checked and laid out as the engine's flat rows."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,14 +19,20 @@ Shape = tuple[int, ...]
 def length(forecasts: Mapping[str, Any] | None) -> int:
     """How many values a forecast has, going by the first, and before any check."""
     first = next((one for one in (forecasts or {}).values() if one is not None), 0.0)
-    if not isinstance(first, list):
-        return 1
-    return len(first) * (len(first[0]) if isinstance(first[0], list) else 1)
+    return math.prod(outline(first))
+
+
+def outline(forecast: Any) -> Shape:
+    """Its shape, if its lists are all as long as its first."""
+    return (len(forecast), *outline(forecast[0])) if isinstance(forecast, list) else ()
+
+
+def most_values(experts: int) -> int:
+    return min(MOST_VALUES, max(1, MOST_CELLS // experts))
 
 
 def check_size(values: int, experts: int) -> None:
-    most = min(MOST_VALUES, max(1, MOST_CELLS // experts))
-    if values > most:
+    if values > (most := most_values(experts)):
         raise LimitError(
             f"a forecast has {values:,} values, and with {experts:,} experts the limit is "
             f"{most:,}; split it into several decisions",

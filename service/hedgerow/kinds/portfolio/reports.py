@@ -110,6 +110,13 @@ class Reader:
             raise InvalidError(field, f"{self._outside(found)}; {fix}", code="out_of_range")
         return found
 
+    def unusual(self, awake: Flags, returns: Floats) -> Flags:
+        """Which of a batch's rounds lack a return that they need, or may have a breach."""
+        assets = slice(int(self.terms.cash == 0), awake.shape[1])
+        is_outside = (returns < max(self.terms.low, -1)) | (returns > self.terms.high)
+        is_missing = np.isnan(returns[:, assets]) & awake[:, assets]
+        return np.asarray(is_outside.any(axis=1) | is_missing.any(axis=1))
+
     def warning(self, breaches: dict[str, float], can_correct: bool = True) -> str | None:
         if not breaches:
             return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,8 +25,10 @@ from hedgerow.learning.portfolio import account, engine, leader, tree
 from hedgerow.learning.portfolio.fund import CORRECTION, SPENT, Account, Asset, Fund, Spread
 from hedgerow.sessions import renames, rules
 from hedgerow.sessions.audit import check_books
+from hedgerow.sessions.batches import Named, Responses, Rounds
 from hedgerow.sessions.fields import Input
-from hedgerow.sessions.messages import Messages, Tour, as_own, read_each
+from hedgerow.sessions.messages import Messages, Tour, as_own
+from hedgerow.sessions.roster import CASH
 from hedgerow.sessions.state import Decision, Played, State
 from hedgerow.sessions.upgrading import recast
 
@@ -152,10 +155,7 @@ class PortfolioSession(Listings):
                 del answer["weights"][name]
                 if not trades[name]:
                     del trades[name]
-        answer |= {"trades": trades, "fee": decision.fee}
-        if decision.notes:  # only a batch's decisions have any: their breaches
-            answer["warning"] = self._reader.warning(decision.notes, can_correct=False)
-        return answer
+        return answer | {"trades": trades, "fee": decision.fee}
 
     def _check_report(self, report: PortfolioReport) -> None:
         self._read_report(report, self._unplayed(self.listed))
@@ -251,31 +251,38 @@ class PortfolioSession(Listings):
 
     # Many rounds at once.
 
-    def _play_rounds(self, rounds: Sequence[PortfolioRound], warm_start: bool) -> list[Decision]:
-        read_rounds = read_each(rounds, self._read_round)
-        is_plain = all(one.holdings is None and one.filled is None for one in rounds)
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
+        is_stated = rounds.has("holdings") | rounds.has("filled")
+        with rounds.explained_by(self._read_round):
+            awake, returns = self._awake_rows(rounds), self._return_rows(rounds)
+            is_unusual = is_stated | self._reader.unusual(awake, returns)
+            breaches = rounds.read_some(self._read_round, is_unusual)
         follows_reports = len(rounds) < journal.LENGTH and self.journal.is_correctable
-        if warm_start or (is_plain and not follows_reports):
-            decisions = self._play_at_once([outcome for outcome, _ in read_rounds], warm_start)
+        if warm_start or not (is_stated.any() or follows_reports):
+            responses = self._play_at_once(awake, np.nan_to_num(returns), warm_start)
         else:
-            decisions = [self._play_one(one) for one in rounds]
-        for decision, (_, breaches) in zip(decisions, read_rounds, strict=True):
-            decision.notes = {} if warm_start else breaches
-        return decisions
+            responses = Responses.of_rows([self.answer(self._play_one(x)) for x in rounds.messages])
+        if warm_start or not any(breaches.values()):
+            return responses
+        warnings = [self._reader.warning(breaches.get(t, {}), False) for t in range(len(rounds))]
+        return Responses(responses.columns | {"warning": warnings})
 
-    def _read_round(self, round_: PortfolioRound) -> tuple[Outcome, dict[str, float]]:
-        outcome = self._unplayed(self._read_offer(round_)[0])
-        return outcome, self._read_report(round_, outcome)
+    def _read_round(self, round_: PortfolioRound) -> dict[str, float]:
+        return self._read_report(round_, self._unplayed(self._read_offer(round_)[0]))
 
-    def _play_at_once(self, outcomes: list[Outcome], warm_start: bool) -> list[Decision]:
-        awake = np.array([one.awake for one in outcomes])
-        first, points = self.state.tally.decisions + 1, np.zeros((*awake.shape, 0))
-        played = self.replay(awake, points, np.array([one.returns for one in outcomes]), warm_start)
-        decisions = played.decisions(first, self.state.names, awake, points)
-        listed = self.listed.astype(float)
-        for decision, trades in zip(decisions, played.trades, strict=True):
-            decision.arrays = {"trades": trades, "listed": listed}
-        return decisions
+    def _return_rows(self, rounds: Rounds) -> Floats:
+        """With a last column for cash, if it has no row."""
+        return rounds.table("payoffs", {CASH: len(self._places)} | self._places)
+
+    def _play_at_once(self, awake: Flags, returns: Floats, warm_start: bool) -> Responses:
+        count, listed, names = awake.shape[1], self.listed, self.state.names
+        played = self.replay(awake, np.zeros((*awake.shape, 0)), returns[:, :count], warm_start)
+        columns = self._weight_columns(played.weights, played.places[:, 1])
+        columns["weights"] = Named(list(compress(names, listed)), played.weights[:, listed])
+        trades = np.where(listed | (played.trades != 0), played.trades, np.nan)
+        shown = ~np.isnan(trades).all(axis=0) & (np.arange(count) >= self.has_cash)
+        columns["trades"] = Named(list(compress(names, shown)), trades[:, shown])
+        return self.responses(played, columns | {"fee": played.fee})
 
     def _play_one(self, round_: PortfolioRound) -> Decision:
         """Through the journal, so that the reports before it can still be corrected."""

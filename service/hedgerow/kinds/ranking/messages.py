@@ -10,7 +10,7 @@ from typing_extensions import TypedDict
 from hedgerow.kinds.bandit.messages import Lift
 from hedgerow.kinds.bandit.settings import RESERVE, GateSettings, Reserve
 from hedgerow.sessions.features import MOST_FEATURES, Context
-from hedgerow.sessions.fields import LARGEST, Input, Number
+from hedgerow.sessions.fields import LARGEST, Input, Number, PrivateKeys
 from hedgerow.sessions.responses import ClippingStatus, NotInPreview, Proposal, Response
 
 MOST_ITEMS, MOST_SLOTS, MOST_ITEM_FEATURES, LONGEST_ID = 5000, 100, 256, 256
@@ -51,7 +51,10 @@ class _Checked(list[Item]):
 
 
 def _once(items: Any, check: Callable[[Any], list[Item]]) -> list[Item]:
-    return items if type(items) is _Checked else _Checked(check(items))
+    if type(items) is _Checked:
+        return items
+    checked = check(items)
+    return checked and _Checked(checked)  # a route's model takes null too
 
 
 def _naming_no_id(source: Any, handler: Callable[[Any], Any]) -> core_schema.CoreSchema:
@@ -63,7 +66,9 @@ Items = Annotated[
     list[Item], Field(min_length=1, max_length=MOST_ITEMS, fail_fast=True), WrapValidator(_once)
 ]
 Rewards = Annotated[
-    Annotated[dict[ItemId, Number], Field(fail_fast=True)], GetPydanticSchema(_naming_no_id)
+    Annotated[dict[ItemId, Number], Field(fail_fast=True)],
+    GetPydanticSchema(_naming_no_id),
+    PrivateKeys,
 ]
 
 

@@ -4,7 +4,7 @@ That is a bandit of two arms, whose reward is the sum over the page. So the floo
 about positions, or about items that take each other's clicks.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from math import inf, nan
@@ -30,7 +30,8 @@ from hedgerow.learning.bandit import arms, lift
 from hedgerow.learning.jit import Flags, Floats, column
 from hedgerow.learning.ranking.state import Places
 from hedgerow.sessions import ranges, rules
-from hedgerow.sessions.messages import Messages, Tour, read_each
+from hedgerow.sessions.batches import Responses, Rounds
+from hedgerow.sessions.messages import Messages, Tour
 from hedgerow.sessions.state import Decision, Played
 
 ARMS = ("caller", "learned")
@@ -169,9 +170,10 @@ class RankingSession(GatedSession[RankingSettings]):
 
     # Many rounds at once.
 
-    def _play_rounds(self, rounds: Sequence[RankingRound], warm_start: bool) -> list[Decision]:
+    def _play_rounds(self, rounds: Rounds, warm_start: bool) -> Responses:
+        """A page at a time, as each has a table of its own."""
         names = [self.leader.names]
-        checked, decisions = read_each(rounds, partial(self._read, names, warm_start)), []
+        checked, answers = rounds.read_each(partial(self._read, names, warm_start)), []
         for offer, known, shown, paid in checked:
             if warm_start:
                 seen, rewards = self.leader.see(offer, known), np.array(paid)
@@ -184,8 +186,8 @@ class RankingSession(GatedSession[RankingSettings]):
             self._pay(decision, [paid[place] for place in page.tolist()])
             now = self.progress()
             self.state.history.add(now["rounds"], now["advantage"], decision.weights)
-            decisions.append(decision)
-        return decisions
+            answers.append(self.answer(decision))
+        return Responses.of_rows(answers)
 
     def _read(self, names: list[Names], is_log: bool, round_: RankingRound) -> _Read:
         """`names` holds the features' names so far, and gets this round's."""

@@ -5,6 +5,9 @@ A loop here stops early when the row of inputs must grow, and returns the round 
 
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hedgerow.learning.bandit import rounds, stakes, tides
 from hedgerow.learning.bandit.state import Bandit, Chances
 from hedgerow.learning.context import inputs, leader
@@ -25,6 +28,14 @@ class Contexts(NamedTuple):
 
     numbers: Floats
     words: Words
+
+
+class Log(NamedTuple):
+    """For each round: the arm that was drawn, the baseline's chance of it, and its reward."""
+
+    arms: NDArray[np.int64]
+    bases: Floats
+    rewards: Floats
 
 
 @inner
@@ -75,3 +86,14 @@ def play(
         if learner.summary[0].short:
             return t + 1
     return len(batch.rewards)
+
+
+@batch_kernel
+def learn(bandit: Bandit, log: Log, contexts: Contexts, learner: Learner, first: int) -> int:
+    """Learn what another policy's draws earned."""
+    for t in range(first, len(log.arms)):
+        see(bandit, learner, contexts.numbers[t], contexts.words[t])
+        leader.learn(learner, log.arms[t], log.bases[t], log.rewards[t], 1.0)
+        if learner.summary[0].short:
+            return t + 1
+    return len(log.arms)
