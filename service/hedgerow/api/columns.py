@@ -47,7 +47,7 @@ def _type_of(info: FieldInfo) -> Any:
 
 def _list_of(value: Any) -> Any:
     nullable = value if NoneType in _parts(value) else value | None
-    return Annotated[list[nullable], Field(fail_fast=True)]
+    return Annotated[list[nullable], Field(fail_fast=True)]  # type: ignore[valid-type]
 
 
 _TYPES = {field: _type_of(info) for field, info in Round.model_fields.items()}

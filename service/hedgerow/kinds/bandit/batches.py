@@ -38,7 +38,8 @@ def play(session: "BanditSession", rounds: Rounds, warm: bool) -> Responses:
     if first:
         parts.append(replay(session, awake[:first], bases[:first], raw[:first], warm))
     if first < len(rounds):
-        contexts = Contexts(*(one[first:] for one in _contexts(session, rounds, places)))
+        numbers, words = _contexts(session, rounds, places)
+        contexts = Contexts(numbers[first:], words[first:])
         parts.append(replay(session, awake[first:], bases[first:], raw[first:], warm, contexts))
     return Responses.joined([_responses(session, played) for played in parts])
 

@@ -46,7 +46,7 @@ class Responses:
 
     @property
     def held_back(self) -> int:
-        return int(np.count_nonzero(self.columns.get("guard_held", [])))
+        return int(np.count_nonzero(np.asarray(self.columns.get("guard_held", []))))
 
     def __len__(self) -> int:
         return len(self.columns.get("guard_held", []))
