@@ -2,7 +2,7 @@
 
 from functools import reduce
 from operator import or_
-from typing import Any, Literal, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import Field, create_model
 
@@ -78,8 +78,27 @@ class Settlement(Progress):
     )
 
 
+def _as_column(field: str) -> Any:
+    info = Proposal.model_fields[field]
+    value: Any = info.annotation
+    is_by_name = any(get_origin(one) is dict for one in (value, *get_args(value)))
+    column = dict[str, list[float | None]] if is_by_name else list[value]
+    return column | None, Field(default=None, description=info.description)
+
+
+ProposalColumns: Any = create_model(
+    "ProposalColumns",
+    __base__=Answer,
+    __doc__="A batch's decisions: a list where one has a value, and null where it has none.",
+    **{field: _as_column(field) for field in Proposal.model_fields},
+)
+
+
 class BatchResult(Progress):
-    decisions: list[Proposal] = Field(description="One for each round, in order.")
+    decisions: list[Proposal] | None = Field(
+        default=None, description="For `rounds`: one for each, in order."
+    )
+    columns: ProposalColumns | None = Field(default=None, description="For `columns`.")
 
 
 class BulkResult(Answer):

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator, Awaitable, Mapping, Sequence
-from operator import methodcaller
+from functools import partial
 
 import orjson
 
@@ -12,7 +12,7 @@ from hedgerow.api import problems
 from hedgerow.api.middleware import Call
 from hedgerow.api.requests import BulkItem
 from hedgerow.errors import InvalidError, RefusalError, UnavailableError
-from hedgerow.kinds import Offer
+from hedgerow.kinds import AnySession, Offer
 from hedgerow.kinds.forecast import shapes
 from hedgerow.store import sizes
 from hedgerow.store.cached_session import Size
@@ -47,6 +47,10 @@ def _grown(items: list[BulkItem], measured: Sizes) -> dict[str, Size]:
     return {id_: sizes.grown(size, contexts[id_]) for id_, size in known if isinstance(size, Size)}
 
 
+def _cells_in(offers: list[Offer], session: AnySession) -> int:
+    return session.cells_in(session.rounds_of(offers))
+
+
 async def _check_cells(call: Call, items: list[BulkItem], measured: Sizes) -> None:
     """Sessions are opened to count their cells only if their sizes leave any doubt."""
     offers, most = defaultdict[str, list[Offer]](list), 0
@@ -60,7 +64,7 @@ async def _check_cells(call: Call, items: list[BulkItem], measured: Sizes) -> No
     ids, cells = list(offers), 0
     for group, _ in sizes.groups(ids, measured):
         asked = (
-            call.sessions.view((call.tenant, id_), methodcaller("cells_in", offers[id_]))
+            call.sessions.view((call.tenant, id_), partial(_cells_in, offers[id_]))
             for id_ in ids[group]
         )
         counts = await asyncio.gather(*asked, return_exceptions=True)
