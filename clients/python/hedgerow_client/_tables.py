@@ -111,7 +111,7 @@ def rounds(table: Any, status: Status) -> Columns | list[Any]:
                 for row in zip(*paid.values(), strict=True)
             ]
     columns = Columns(fields, len(table))
-    return columns.rows() if is_plain else [one_round(row) for row in columns.rows()]
+    return columns if is_plain else [one_round(row) for row in columns.rows()]
 
 
 def _unnamed(array: Any, status: Status) -> dict[tuple[str, ...], list[Any]]:
