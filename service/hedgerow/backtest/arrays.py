@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import Account, Options, RowOrder, Units
-from hedgerow.backtest.prepare import files, logs
+from hedgerow.backtest.prepare import files, logs, pages
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.read import dates, frames
 from hedgerow.backtest.replay.run import Outcome, Run
@@ -99,7 +99,7 @@ def backtest(
 
 
 def logged_rounds(data: Any, **columns: Any) -> list[dict[str, Any]]:
-    """A log of decisions, from a path or a frame, as the rounds of a live session's warm start.
+    """A log of decisions or pages, from a path or a frame, as the rounds of a warm start.
 
     It is read as `backtest` reads it, and takes the same keywords for its columns. Probabilities
     are not needed.
@@ -114,7 +114,10 @@ def logged_rounds(data: Any, **columns: Any) -> list[dict[str, Any]]:
         found = files.read([Path(data)], options, account, lambda rows: None)
     else:
         found = _read_frame(data, None, options, account)
-    return list(logs.rounds(found.series[""]))
+    table = found.series[""]
+    if isinstance(table.extra, pages.Log):
+        return [page.sent for page in table.extra.pages()]
+    return list(logs.rounds(table))
 
 
 def _read_frame(data: Any, outcome: ArrayLike | None, options: Options, account: Account) -> Loaded:

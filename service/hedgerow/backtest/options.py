@@ -39,6 +39,9 @@ class Options:
     features: list[str] | None = None
     uniform_log: bool = False
     ab_test: bool = False
+    page_column: str | None = None
+    position_column: str | None = None
+    slots: int | None = None
 
     header: list[str] | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -73,7 +76,7 @@ class Options:
         """Whether the user calls this an expert."""
         return name in (self.experts or ()) or name in (*self.baseline_names, self.cash_yield)
 
-    def fix(self, **options: str | bool | list[Any]) -> str:
+    def fix(self, **options: str | int | list[Any]) -> str:
         """Options as this user would type them."""
         if self.from_python:
             return ", ".join(f"{name}={value!r}" for name, value in options.items())
@@ -83,8 +86,8 @@ class Options:
             if isinstance(value, list):
                 parts = list(map(str, value))
                 words.append(json.dumps(value) if "," in "".join(parts) else ",".join(parts))
-            elif isinstance(value, str):
-                words.append(value)
+            elif not isinstance(value, bool):
+                words.append(str(value))
         return shlex.join(words)
 
     def unclear(self, field: str, saw: str, readings: Readings) -> InvalidError:

@@ -100,12 +100,20 @@ def _column(name: str, about: str) -> Callable[[F], F]:
 @_column("outcome", "The column that was being forecast.")
 @_column("price", "The field to replay in quotes or a long table. The adjusted close by default.")
 @_column("series", "The column that names each row's asset or series.")
-@_column("action", "A log of decisions: the arm that was chosen.")
+@_column("action", "A log of decisions: the arm that was chosen, or a page's item.")
 @_column("reward", "A log: the reward that followed.")
 @_column("cost", "A log: in place of a reward, a cost to keep low.")
 @_column("trials", "Totals: how many decisions a row stands for, such as impressions.")
 @_column("probability", "A log: the chance that the chosen arm had.")
-@_column("baseline", "A log: the arm that your current system would have picked.")
+@_column(
+    "baseline",
+    "A log: the arm that your current system would have picked, or an item's rank in it.",
+)
+@_column("page", "A log of pages: the request that a row's item was a candidate for.")
+@_column("position", "A log of pages: where the item was shown.")
+@click.option(
+    "--slots", type=click.IntRange(1), metavar="N", help="Pages: only the first N were shown."
+)
 @click.option("--features", type=names, metavar="A,B", help="A log: its context.")
 @click.option("--uniform-log", is_flag=True, help="A log: every arm was always equally likely.")
 @click.option("--ab-test", is_flag=True, help="A log: arms were assigned at random, in any shares.")
@@ -127,8 +135,8 @@ def backtest(
     """Replay FILE through a session, with no server.
 
     FILE is CSV (perhaps compressed), xlsx or Parquet. It may have a column for each expert, quotes,
-    a row for each date and name, forecasts beside their outcome, a log, or an A/B test.
-    Several files are joined by date, or are the arms of one test.
+    a row for each date and name, forecasts beside their outcome, a log of decisions or pages, or an
+    A/B test. Several files are joined by date, or are the arms of one test.
     """
     context = click.get_current_context()
     context.with_resource(_few_collections())

@@ -32,7 +32,7 @@ SETTINGS: dict[str, tuple[Any, str | None, str]] = {
     "kind": (
         str,
         "KIND",
-        "bit, experts, portfolio, forecast, bandit or convex. By default, as the table suggests.",
+        "bit, experts, portfolio, forecast, bandit, ranking or convex. By default, the table's.",
     ),
     "max_loss": (float, None, "How far behind the baseline the session may fall."),
     "max_drawdown": (float, None, "portfolio: the most that it may fall from its peak, as 0.2."),

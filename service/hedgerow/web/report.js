@@ -57,6 +57,12 @@ function resultCharts(series) {
         FALLS),
     ];
   }
+  if (series.differing) {
+    return [
+      overTime("Log loss saved, beside rank, position and context alone", series, [["in all", GREEN, series.saved]]),
+      overTime("Share of learned pages that differ, so far", series, [["differ", GREEN, series.differing]], { format: percent, y: { range: [0, 1] } }),
+    ];
+  }
   if (series.fans.length) return [fanChart(series)];
   if (series.outcome) {
     return [overTime("Forecast against outcome", series, [
@@ -85,16 +91,17 @@ function methodCharts(series) {
   const limit = (label, values) => [label, RED, values, { dash: [6, 4] }];
   const isFund = "relative_drawdown" in series, edge = { width: 0.5 };
   const band = series.band_low ? [["95% high", GREY, series.band_high, edge], ["95% low", GREY, series.band_low, edge]] : [];
+  if (!series.advantage) return [];  // a log of pages that cannot show one
   return [
     overTime(`${band.length ? "Estimated advantage" : "Advantage"} over the baseline, in ${data.units}`, series, [
       ...band,
       ["advantage", GREEN, series.advantage, { width: 2 }],
-      limit("floor", series.floor),
+      ...series.differing ? [] : [limit("floor", series.floor)],
     ], { format: isFund ? percent : compact, bands: band.length ? [{ series: [1, 2], fill: `${GREEN}22` }] : [] }),
     data.max_drawdown ? overTime("Drawdown against the baseline", series,
       [["drawdown", GREEN, down(series.relative_drawdown)], limit("limit", series.x.map(() => -data.max_drawdown))],
       FALLS) : "",
-    stackedWeights(series),
+    series.differing ? "" : stackedWeights(series),
   ];
 }
 

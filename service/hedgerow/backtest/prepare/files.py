@@ -9,18 +9,21 @@ from pathlib import Path
 
 from hedgerow.backtest import sniff
 from hedgerow.backtest.options import OUTCOME, Account, Options, listed
-from hedgerow.backtest.prepare import loading, logs, panels
+from hedgerow.backtest.prepare import loading, logs, pages, panels
 from hedgerow.backtest.prepare.adapters.decisions import Decisions
+from hedgerow.backtest.prepare.adapters.pages import Pages
 from hedgerow.backtest.prepare.horizons.table import load as load_horizons
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import files
 from hedgerow.backtest.read.cells import as_text
 from hedgerow.backtest.read.grid import key
+from hedgerow.backtest.read.pages import PageGrid
 from hedgerow.backtest.read.stacked import StackedGrid
-from hedgerow.backtest.sniff import keys, quotes
+from hedgerow.backtest.sniff import keys, labels, quotes
 from hedgerow.backtest.sniff.horizons import is_hub
 from hedgerow.backtest.sniff.logs import read_stacked
+from hedgerow.backtest.sniff.pages import read as read_pages
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.errors import InvalidError
 
@@ -33,6 +36,7 @@ LOADERS: dict[str, Callable[[Plan], Loaded]] = {
     "table": loading.load,
     "horizons": load_horizons,
     "log": lambda plan: Loaded({"": logs.load(plan)}, adapter=Decisions),
+    "pages": lambda plan: Loaded({"": pages.load(plan)}, adapter=Pages),
 }
 
 
@@ -80,8 +84,15 @@ def _stack(paths: Sequence[Path], options: Options, account: Account) -> Loaded 
     headers = {tuple(column.key for column in grid.columns) for grid in grids.values()}
     if len(grids) < len(paths) or len(headers) > 1:
         return None
-    plan = Plan(StackedGrid(grids, options), options, own)
-    if not read_stacked(plan):
+    lines = {
+        name: text
+        for name, one in grids.items()
+        if isinstance(one, PageGrid)
+        for text in one.sources.values()
+    }
+    plan = Plan(PageGrid(lines, options) if lines else StackedGrid(grids, options), options, own)
+    labels.find(plan)
+    if not (read_pages(plan) or read_stacked(plan)):
         return None
     vars(account).update(vars(own))
     plan.account = account

@@ -75,7 +75,7 @@ def load(plan: Plan) -> Table:
     grid.has_experts = False
     amounts = [column for role, column in roles.items() if role not in ("action", "baseline")]
     numeric = amounts + [
-        one for one in context.values() if _is_numeric(one) and one not in plan.when
+        one for one in context.values() if is_numeric(one) and one not in plan.when
     ]
     others = [*plan.when, *roles.values(), *context.values()]
     try:
@@ -85,7 +85,7 @@ def load(plan: Plan) -> Table:
     loading.tell(plan, [*roles.values(), *plan.values.values()])
     labels = order.of_log(plan)
     table = Table([column.name for column in numeric], spool, labels.rows, labels)
-    coded = {name: _coded(plan, one) for name, one in context.items() if one not in numeric}
+    coded = {name: as_coded(plan, one) for name, one in context.items() if one not in numeric}
     names, draws = _draws(plan, table)
     if draws.counts is not None:
         plan.account.skip((draws.counts == 0).sum(), "with no trials")
@@ -222,11 +222,11 @@ def _spellings(plan: Plan, seen: Counter[str]) -> dict[str, str]:
     return spelt
 
 
-def _is_numeric(column: Column) -> bool:
+def is_numeric(column: Column) -> bool:
     return not keys.is_id(column) and not (column.has_text and np.isnan(column.numbers).any())
 
 
-def _coded(plan: Plan, column: Column) -> tuple[Ints, list[Any]]:
+def as_coded(plan: Plan, column: Column) -> tuple[Ints, list[Any]]:
     """Booleans are numbers, as they are to a live session, and so are texts if they all are."""
     codes, texts = arrow.encode(*plan.grid.cells(column))
     codes = codes.astype(np.min_scalar_type(len(texts)))

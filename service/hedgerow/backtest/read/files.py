@@ -13,7 +13,7 @@ from zipfile import BadZipFile, ZipFile
 from zlib import error as zlib_error
 
 from hedgerow.backtest.options import Account, Options, listed
-from hedgerow.backtest.read import header, vowpal
+from hedgerow.backtest.read import header, pages, vowpal
 from hedgerow.backtest.read.cells import Row, is_blank
 from hedgerow.backtest.read.delimited import DelimitedGrid
 from hedgerow.backtest.read.grid import Grid
@@ -47,6 +47,8 @@ def open_grid(path: Path, options: Options, account: Account) -> Grid:
     if vowpal.is_log(text):
         names = vowpal.columns(text, account)
         return RowGrid(partial(vowpal.rows, text, names), options, account, header.Header(0, names))
+    if pages.are_in(text):
+        return pages.PageGrid({path.name: text}, options)
     return DelimitedGrid(text, options, account)
 
 

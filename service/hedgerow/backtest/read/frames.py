@@ -11,17 +11,25 @@ import pyarrow as pa
 from hedgerow.backtest.options import OUTCOME, Account, Options
 from hedgerow.backtest.read.arrow import Cells
 from hedgerow.backtest.read.cells import as_text
-from hedgerow.backtest.read.grid import Column, key
+from hedgerow.backtest.read.grid import Column, Grid, key
+from hedgerow.backtest.read.pages import PageGrid
 from hedgerow.backtest.read.typed import FrameGrid, sample_of
 from hedgerow.errors import InvalidError
 
 _OUTCOME_NAMES = frozenset({OUTCOME, "y", "ytrue", "actual", "actuals", "observed", "target"})
 
 
-def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> FrameGrid:
+def open_grid(data: Any, outcome: Any, options: Options, account: Account) -> Grid:
     """`outcome`, unless None, becomes the column of that name."""
     if callable(getattr(data, "collect", None)):  # a lazy frame
         data = data.collect()
+    if (
+        isinstance(data, list)
+        and data
+        and isinstance(data[0], dict)
+        and isinstance(data[0].get("items"), list)
+    ):
+        return PageGrid({"": data}, options)
     data, outcome = _aligned(data, outcome)
     named = _named(data, options)
     is_bare = named is None

@@ -6,7 +6,7 @@ from hedgerow.backtest.report.figures import Section, Status, figure, percent
 
 def units(status: Status, found: Statistics) -> str:
     """What the advantage is counted in."""
-    if found["measure"] == "estimate":
+    if found["measure"] in ("estimate", "pages"):
         return "the sum of rewards"
     if found["measure"] == "error":
         loss: str = status["settings"]["loss"]

@@ -16,23 +16,23 @@ Shown = Callable[..., str]
 _CALLED = {"hedgerow": "Hedgerow", "baseline": "the baseline", "logged": "the logged policy"}
 
 
-def _share(value: float, sign: str = "") -> str:
+def share(value: float, sign: str = "") -> str:
     return f"{value:{sign}z.1%}" if abs(value) < 10 else f"{value:{sign},.0%}"
 
 
-def _shown(status: Status) -> Shown:
+def in_units(status: Status) -> Shown:
     """Rates are in percent."""
     if list(status["settings"]["payoff_range"]) == [0, 1]:
         return lambda value, sign="": figure(100 * value, sign, 3) + "%"
     return partial(figure, digits=4)
 
 
-def _range(found: dict[str, Any], shown: Shown, sign: str = "") -> str:
+def interval(found: dict[str, Any], shown: Shown, sign: str = "") -> str:
     return f"{shown(found['low'], sign)} to {shown(found['high'], sign)}"
 
 
 def _lift_range(arm: dict[str, Any]) -> str:
-    return f"{_share(arm['lift_low'], '+')} to {_share(arm['lift_high'], '+')}"
+    return f"{share(arm['lift_low'], '+')} to {share(arm['lift_high'], '+')}"
 
 
 def verdict(status: Status, found: Statistics) -> str:
@@ -48,10 +48,10 @@ def verdict(status: Status, found: Statistics) -> str:
     if found["staggered"]:
         sentences.append("Arms came and went, so each is judged only while it was on offer.")
     sentences += [
-        f"About {share:.0%} of {_CALLED[name]}'s choices are ones that the log never or hardly "
+        f"About {unseen:.0%} of {_CALLED[name]}'s choices are ones that the log never or hardly "
         "ever makes, and its interval allows them any reward. Only more exploration fixes that."
-        for name, share in found["unseen"].items()
-        if share >= 0.005
+        for name, unseen in found["unseen"].items()
+        if unseen >= 0.005
     ]
     return " ".join(sentences)
 
@@ -75,7 +75,7 @@ def _best_arm(status: Status, found: Statistics) -> str:
             return f"{name!r} is better than {against}, whose reward is too near 0 to give a lift."
         return f"No lift can be given: too few rewards came while both an arm and {against} ran."
     arm = lifts[name]
-    size = f"{_share(abs(arm['lift']))} {'better' if arm['lift'] >= 0 else 'worse'} than {against}"
+    size = f"{share(abs(arm['lift']))} {'better' if arm['lift'] >= 0 else 'worse'} than {against}"
     size += f" (95% interval {_lift_range(arm)})"
     if status["winner"] or (len(lifts) == 1 and arm["lift_high"] < 0):
         return f"{name!r} is {size}."
@@ -88,7 +88,7 @@ def _too_little(status: Status, found: Statistics) -> list[str]:
     gain, rows = found["gains"]["baseline"], status["rounds"]
     sentences = [
         "There is not enough data to tell whether Hedgerow would beat the baseline: its gain for "
-        f"each decision could be anything from {_range(gain, _shown(status), '+')}."
+        f"each decision could be anything from {interval(gain, in_units(status), '+')}."
     ]
     if found["level"] > 0 and not any(found["unseen"].values()):
         needed = rows * ((gain["high"] - gain["low"]) / 2 / (LIFT * found["level"])) ** 2
@@ -101,14 +101,12 @@ def _too_little(status: Status, found: Statistics) -> list[str]:
 
 
 def _compared(status: Status, found: Statistics, other: str) -> str:
-    gain, shown = found["gains"][other], _shown(status)
+    gain, shown = found["gains"][other], in_units(status)
     more = "more" if gain["lead"] > 0 else "less"
     size = f"{shown(abs(gain['mean']))} {more} for each decision than"
     size = size.replace("%", " percentage points") if gain["lead"] else "about the same as"
-    interval = (
-        f"(95% interval {_range(gain, shown, '+').replace('%', '' if gain['lead'] else '%')})"
-    )
-    return f"Hedgerow would have earned {size} {_CALLED[other]} {interval}."
+    ends = f"(95% interval {interval(gain, shown, '+').replace('%', '' if gain['lead'] else '%')})"
+    return f"Hedgerow would have earned {size} {_CALLED[other]} {ends}."
 
 
 def arms(status: Status, means: bool = False) -> Section:
@@ -122,20 +120,20 @@ def arms(status: Status, means: bool = False) -> Section:
     for name, arm in sorted(status["arms"].items(), key=rank):
         lift = ["baseline" if name in alone else "-", ""]
         if arm["lift"] is not None:
-            lift = [_share(arm["lift"], "+"), _lift_range(arm)]
-        mean = [_shown(status)(arm["mean"]) if arm["count"] else "-"] if means else []
+            lift = [share(arm["lift"], "+"), _lift_range(arm)]
+        mean = [in_units(status)(arm["mean"]) if arm["count"] else "-"] if means else []
         rows.append([name, f"{arm['count']:,}", *lift, *mean])
     return Section("Each arm beside the baseline, at the same times", rows, MOST_ARMS)
 
 
 def tell(status: Status, found: Statistics) -> Told:
-    shown, tiles = _shown(status), {}
+    shown, tiles = in_units(status), {}
     policies = [["", "reward per decision", "95% interval", "effective sample size"]]
     for key, called in _CALLED.items():
         one, name = status["estimates"][key], called.removeprefix("the ")
         mean, size = shown(one["mean"]), f"{one['effective_sample_size']:,.0f}"
-        policies.append([name, mean, _range(one, shown), size])
-        tiles[name.capitalize()] = f"{mean}\n{_range(one, shown)}"
+        policies.append([name, mean, interval(one, shown), size])
+        tiles[name.capitalize()] = f"{mean}\n{interval(one, shown)}"
     tiles |= {"Decisions": f"{status['rounds']:,}", "With a reward": f"{found['rewarded']:,}"}
     sections = [
         arms(status, not found["staggered"]),

@@ -61,6 +61,7 @@ class Trace:
         lines = [[names[k], weights[k].round(4).tolist()] for k in ranked[:MOST_WEIGHTS]]
         if len(rest := ranked[MOST_WEIGHTS:]):
             lines.append([f"{len(rest):,} more", weights[rest].sum(axis=0).round(4).tolist()])
+        curves = {name: one for name, one in curves.items() if not np.isnan(one).all()}
         rounded = {name: [float(f"{v:.6g}") for v in curves[name].tolist()] for name in curves}
         rounds = round(sums[0].mean() * status["rounds"] / self._count)  # a round may be many rows
         means = {"x": middles.round().tolist(), "lines": lines, "rounds": rounds}
@@ -103,6 +104,6 @@ class Report:
                 "series": charts,
                 "units": limits.units(status, run.outcome.statistics),
                 "max_drawdown": status["settings"].get("max_drawdown"),
-                "tree": views.tree(session) if len(run.series) == 1 else None,
+                "tree": views.tree(session) if "floor" in status and len(run.series) == 1 else None,
             }
         )

@@ -6,7 +6,7 @@ from typing import Any
 from hedgerow.backtest.metrics import Statistics
 from hedgerow.backtest.options import counted
 from hedgerow.backtest.replay.run import Outcome
-from hedgerow.backtest.report import horizons, limits, log_summary
+from hedgerow.backtest.report import horizons, limits, log_summary, rankings
 from hedgerow.backtest.report.figures import (
     Rows,
     Section,
@@ -27,7 +27,8 @@ def tell(outcome: Outcome, series: dict[str, Outcome]) -> Told:
         told.sections.append(_by_series(series))
     if "arms" in status and "estimates" not in status:
         told.sections.append(log_summary.arms(status))
-    told.sections.append(limits.floor(status, found))
+    if "floor" in status:
+        told.sections.append(limits.floor(status, found))
     if outcome.sweep:
         told.sections.append(limits.swept(outcome.sweep))
     return told
@@ -37,7 +38,7 @@ def final_status(outcome: Outcome) -> Status:
     """A log's has its verdict in words."""
     if "estimates" not in outcome.status:
         return outcome.status
-    return outcome.status | {"verdict": log_summary.verdict(outcome.status, outcome.statistics)}
+    return outcome.status | {"verdict": tell(outcome, {}).headline}
 
 
 def _ranked(found: Statistics, by: Callable[[Statistics], float]) -> dict[str, Statistics]:
@@ -193,7 +194,13 @@ def _by_series(series: dict[str, Outcome]) -> Section:
     return Section("By series", rows, MOST_SERIES)
 
 
-TELLERS = {"sum": _sums, "wealth": _wealth, "error": _errors, "estimate": log_summary.tell}
+TELLERS = {
+    "sum": _sums,
+    "wealth": _wealth,
+    "error": _errors,
+    "estimate": log_summary.tell,
+    "pages": rankings.tell,
+}
 
 
 def reading(read: dict[str, Any]) -> Rows:

@@ -17,13 +17,14 @@ from hedgerow.backtest.sniff import (
     levels,
     logs,
     long,
+    pages,
     quotes,
     wide,
 )
 from hedgerow.backtest.sniff.plan import Plan
 
 # Formats that are known at sight, and have loaders of their own.
-OWN_SHAPES: tuple[Callable[[Plan], bool], ...] = (horizons.read,)
+OWN_SHAPES: tuple[Callable[[Plan], bool], ...] = (horizons.read, pages.read)
 SHAPES = (forecasts.read, levels.read, long.read, quotes.read, wide.read)
 
 

@@ -15,7 +15,7 @@ from hedgerow.backtest.options import Options, Readings
 from hedgerow.backtest.read import arrow
 from hedgerow.backtest.read.cells import as_text
 from hedgerow.backtest.read.grid import Column
-from hedgerow.backtest.sniff import forecasts, keys, labels, relations, roles
+from hedgerow.backtest.sniff import forecasts, keys, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.backtest.sniff.roles import Role
 
@@ -30,12 +30,13 @@ _ARMS = (
 )
 _REWARDS = ("reward", "click", "clicked", "isclick", "conversion", "converted")
 _AMOUNTS = ("outcome", "revenue", "purchase", "payoff", "clicks", "y", "conversions")
+RESULTS = _REWARDS + _AMOUNTS
 _RESULT = re.compile(r"reward|click|conver|revenue|purchas|order|sale|profit|respon|reten|succe")
 _COSTS = ("cost", "loss")
 _TRIALS = re.compile(r"impr|visit|users|sessions|views|sent$|trials|expos|sample|traffic|^n$")
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _PROPENSITIES = ("propensity", "propensityscore", "pscore", "actionprob", "actionprobability")
-_PROBABILITIES = (*_PROPENSITIES, "loggingprob", "probability", "prob", "p")
+PROBABILITIES = (*_PROPENSITIES, "loggingprob", "probability", "prob", "p")
 _CYCLES = ("hour", "weekday", "month", "quarter")  # which are features, though they tell the time
 _CHANCES = (
     "the chance that each action had, without which an arm that was shown to likelier buyers "
@@ -58,7 +59,7 @@ def _could_be(plan: Plan) -> bool:
     return is_stated(options) or not is_other
 
 
-def _is_result(column: Column) -> bool:
+def is_result(column: Column) -> bool:
     return bool(_RESULT.search(column.key)) or column.key in (*_AMOUNTS, *_COSTS)
 
 
@@ -76,14 +77,14 @@ def _actions(plan: Plan) -> tuple[list[Column], bool]:
             values = set(arrow.encode(*plan.grid.cells(column))[1])
         is_few = 1 < len(values) <= max(2, len(column.sample) // (2 if is_text else 6))
         could_be = is_few or (keys.is_id(column) and len(values) < 0.9 * len(column.sample))
-        could_be &= not (_is_result(column) or keys.is_person(column))
+        could_be &= not (is_result(column) or keys.is_person(column))
         if is_sure or (is_named and len(values) > 1) or could_be:
             is_pointed_to = not values.isdisjoint(plan.options.baseline_names)
             has_control = any(value.lower().startswith("control") for value in values)
             rank = len(_ARMS) - _ARMS.index(column.key) if is_named and is_few else is_named / 2
             is_word = is_text and roles.of(column) is not Role.FLAG
             hints[column] = is_sure, is_pointed_to, has_control, rank, is_word, -len(values)
-    chance = plan.roles.get("probability") or plan.named(_PROBABILITIES)
+    chance = plan.roles.get("probability") or plan.named(PROBABILITIES)
     fitting = [one for one in hints if any(hints[one][:4]) or (chance and _fits(chance, one))]
     ranked = sorted(fitting or hints, key=hints.__getitem__, reverse=True)
     is_hinted = bool(ranked) and any(hints[ranked[0]][:4])
@@ -97,7 +98,7 @@ def _results(plan: Plan) -> list[Column]:
         role = roles.of(column)
         is_number = role is Role.FLAG or not (roles.is_text(column) or column.is_empty)
         if is_number and not (column.is_index or role is Role.ID or keys.is_id(column)):
-            ranks[column] = not _is_result(column), role is Role.CONSTANT, role is not Role.FLAG
+            ranks[column] = not is_result(column), role is Role.CONSTANT, role is not Role.FLAG
     return sorted(ranks, key=ranks.__getitem__)
 
 
@@ -169,15 +170,15 @@ def _named_results(plan: Plan, has_chances: bool) -> dict[str, Column | None]:
     if settled & {"reward", "cost"}:
         return {}
     has_rival = any(_RESULT.search(column.key) for column in plan.free)
-    reward = plan.named(_REWARDS + _AMOUNTS)
+    reward = plan.named(RESULTS)
     return {"reward": reward} if reward or has_rival else {"cost": plan.named(_COSTS)}
 
 
 def read(plan: Plan) -> bool:
     options, grid, stated = plan.options, plan.grid, is_stated(plan.options)
     plan.roles |= {part: grid.column(name) for part, name in _given(options).items()}
-    chance = plan.roles.get("probability") or plan.named(_PROBABILITIES)
-    if not (_could_be(plan) and (stated or chance or any(map(_is_result, plan.free)))):
+    chance = plan.roles.get("probability") or plan.named(PROBABILITIES)
+    if not (_could_be(plan) and (stated or chance or any(map(is_result, plan.free)))):
         return False
     actions, is_hinted = _actions(plan)
     action = actions[0] if len(actions) == 1 else None
@@ -201,7 +202,6 @@ def read(plan: Plan) -> bool:
 
 def read_stacked(plan: Plan) -> bool:
     """Of several files. Unless a column names the arms, the files' names do."""
-    labels.find(plan)
     options, file = plan.options, plan.grid.columns[-1]
     has_arms = any(
         one.key in _ARMS and 1 < len(roles.distinct(one)) < len(one.sample) / 2 for one in plan.free
@@ -297,7 +297,7 @@ def _is_no_feature(plan: Plan, column: Column) -> str | None:
     )
     is_metric |= role is Role.AMOUNT and len(values) > 100
     is_metric &= not keys.is_id(column)
-    if (is_metric or _is_result(column)) and reward.key not in ("reward", *_COSTS):
+    if (is_metric or is_result(column)) and reward.key not in ("reward", *_COSTS):
         return "perhaps a result; if not, name it among the features"
     pairs = Counter(
         zip(*(map(as_text, one.sample) for one in (column, parts["action"])), strict=True)

@@ -134,11 +134,11 @@ class Leader:
         return model.predict(self.ranker, seen.items, seen.scores, page, np.empty(len(page)))
 
     def replay(self, offer: RankingOffer, shown: Places, rewards: Floats) -> tuple[Places, Floats]:
-        """Learn a logged page. Returns its own page and the rewards that it expected, before."""
+        """Learn a logged page. Returns its own order and the rewards that it expected, before."""
         seen, expected = self.see(offer, self.names.including(offer)), np.empty(len(shown))
         model.predict(self.ranker, seen.items, seen.scores, shown, expected)
         self.learn(seen.context, seen.items[shown], rewards)
-        return seen.best(len(shown)), expected
+        return seen.best(len(offer.items)), expected
 
     def learn(
         self,
