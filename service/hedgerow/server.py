@@ -10,11 +10,14 @@ import shutil
 import signal
 import socket
 import sys
+import threading
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from types import FrameType
 
 import uvicorn
 from starlette.types import ASGIApp
@@ -35,8 +38,7 @@ GRACE_SECONDS = 20  # for requests in flight when asked to stop
 def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) -> None:
     """Serve until told to stop. With no URL in `config`, on an embedded store in `data_dir`."""
     logs.configure(config.log_level)
-    # uvicorn raises the signal again once it has drained, and the store must still be stopped.
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    signal.signal(signal.SIGTERM, exit_in_order)
     _check_address(host, port)
     with ExitStack() as stack:
         store = None if config.store.url else stack.enter_context(data_folder.run(data_dir))
@@ -57,21 +59,28 @@ def serve(config: Config, host: str, port: int, workers: int, data_dir: Path) ->
         _listen(config, host, port, workers)
 
 
+def exit_in_order(number: int, frame: FrameType | None) -> None:
+    """For SIGTERM during the start, and as uvicorn raises it again once it has drained.
+
+    LLVM calls back into Python, where an exit would be swallowed and leave it to crash.
+    """
+    if any("llvmlite" in one.f_code.co_filename for one, _ in traceback.walk_stack(frame)):
+        threading.Timer(0.02, os.kill, (os.getpid(), number)).start()
+    else:
+        sys.exit(0)
+
+
 def _check_address(host: str, port: int) -> None:
     """Fail now, and not after compiling."""
     try:
-        family, _, _, _, address = socket.getaddrinfo(host or None, port, flags=socket.AI_PASSIVE)[
-            0
-        ]
+        family, *_, address = socket.getaddrinfo(host or None, port, flags=socket.AI_PASSIVE)[0]
         with socket.socket(family) as trial:
             trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             trial.bind(address)
     except OSError as error:
         if error.errno in (errno.EADDRINUSE, errno.EACCES) or isinstance(error, socket.gaierror):
-            cause = str(error.strerror).lower()
-            raise OSError(
-                f"cannot listen on {host}:{port}: {cause}; check --host and --port"
-            ) from None
+            cause = f"cannot listen on {host}:{port}: {str(error.strerror).lower()}"
+            raise OSError(f"{cause}; check --host and --port") from None
 
 
 def _listen(config: Config, host: str, port: int, workers: int) -> None:

@@ -5,6 +5,8 @@ import shutil
 import signal
 import socket
 import stat
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -65,6 +67,32 @@ def test_stopping_finishes_the_request_in_flight_and_then_stops_the_store(tmp_pa
             assert b"200 OK" in caller.recv(1000)
         assert service.process.wait(60) == 0
         assert is_down(store)
+
+
+STOPPED_IN_A_CALLBACK = """
+import signal, time
+import llvmlite.binding as llvm
+from hedgerow.server import exit_in_order
+
+def look_up(module):
+    signal.raise_signal(signal.SIGTERM)
+    print("finished")
+
+signal.signal(signal.SIGTERM, exit_in_order)
+llvm.initialize_native_target(), llvm.initialize_native_asmprinter()
+machine = llvm.Target.from_default_triple().create_target_machine()
+engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+engine.set_object_cache(getbuffer_func=look_up)
+engine.finalize_object()
+time.sleep(20)
+print("not stopped")
+"""
+
+
+def test_a_stop_while_machine_code_loads_is_neither_swallowed_nor_a_crash():
+    command = [sys.executable, "-c", STOPPED_IN_A_CALLBACK]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "finished\n", "")
 
 
 def samples(http, name):

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import Field
 
@@ -62,5 +62,5 @@ def own_message(given: dict[str, Any], own: type[M], kind: str) -> M:
 
 
 @cache
-def _empty(own: type[M]) -> M:
+def _empty(own: type[Input]) -> Input:
     return validated(own.model_validate, {})

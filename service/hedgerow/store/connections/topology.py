@@ -54,7 +54,8 @@ def check(url: str) -> None:
     """Raise ValueError for a URL that no store could make work, without connecting."""
     try:
         for client in connect(url).clients():
-            connection: Any = client.connection_pool.make_connection()
+            pool: Any = client.connection_pool
+            connection = pool.make_connection()
             if tls := getattr(connection, "ssl_context", None):
                 tls.get()
     except TypeError as error:
