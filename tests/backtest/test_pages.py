@@ -102,6 +102,14 @@ def test_however_a_shop_keeps_its_log_the_pages_are_the_same(change):
     assert logged_rounds(change(shop(60))) == logged_rounds(shop(60))
 
 
+def test_pages_with_no_id_of_their_own_are_found_by_visitor_and_time_or_by_their_count():
+    table = shop(60).query("shown == 1").drop(columns=["rank", "shown"])
+    bare, numbers = table.drop(columns="request_id"), np.arange(len(table)) // 3
+    visits = bare.assign(user_id=numbers % 7, time=pd.to_datetime(numbers, unit="h"))
+    assert logged_rounds(bare) == logged_rounds(table)
+    assert logged_rounds(visits.sample(frac=1, random_state=0)) == logged_rounds(table)
+
+
 @pytest.mark.parametrize("perfect", [False, True])
 def test_a_log_of_the_callers_order_gives_no_lift(status, perfect):
     table = shop(500, perfect=perfect)
@@ -210,6 +218,7 @@ PAGE = {"items": [{"id": "secret-1"}, {"id": "secret-2"}], "rewards": {}}
             "row 152: its page has this position twice",
         ),
         (lambda log: as_csv(log.assign(item_id="secret")), "row 2, items.1.id: items.0 has the"),
+        (lambda log: as_csv(log.replace({"r1": None})), "row 7: its page's id is empty"),
         (lambda log: as_csv(log.assign(propensity=20)), "row 2, probability: it must be above 0"),
         (
             lambda _: as_lines([PAGE, PAGE | {"rewards": {"secret-2": 1}}]),

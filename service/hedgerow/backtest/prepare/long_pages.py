@@ -32,7 +32,10 @@ class Rows:
             if part not in parts and (column := plan.named(names)):
                 parts[part] = column
         self._read()
-        self.page, self.rewards = pages_of(plan, parts.get("page")), self._part("reward")
+        self.page, self.rewards = pages_of(plan, parts), self._part("reward")
+        for part in parts.keys() & {"page", "item"}:
+            codes, names = arrow.encode(*plan.grid.cells(parts[part]))
+            self._refuse(np.array([not name for name in names])[codes], f"its {part}'s id is empty")
         self.sizes = np.bincount(self.page)
         self.first = np.unique(self.page, return_index=True)[1][self.page]  # its page's first row
         self.place = places(self._part("position" if "position" in parts else "rank"))
@@ -46,7 +49,7 @@ class Rows:
         self._arrange()
         self._sort_features()
         told = ", ".join(f"{column.name!r} as its {part}" for part, column in parts.items())
-        plan.shape += f", with {told}"
+        plan.shape += f", with {told}".replace("as its shown", "for what was shown")
         loading.tell(plan, [*parts.values(), *plan.values.values()])
 
     def _read(self) -> None:

@@ -117,5 +117,6 @@ def tell(status: Status, found: Statistics) -> Told:
             [name, shown(one["mean"]), interval(one, shown), f"{one['effective_sample_size']:,.0f}"]
         )
     gain = f"{shown(estimates['gain']['mean'], '+')}\n{interval(estimates['gain'], shown, '+')}"
+    gain = gain.replace("%", " points", 1).replace("%", "")
     tiles = {"Gain per item shown": gain if estimates["enough_data"] else "not enough data"} | tiles
     return Told(" ".join(sentences), tiles, [Section("What each page earns", rows), *sections])

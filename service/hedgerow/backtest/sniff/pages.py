@@ -58,7 +58,8 @@ def _find_parts(plan: Plan) -> bool:
     is_sure = is_stated or bool(parts.keys() & {"position", "rank"})
     if not is_sure and (counting := [*filter(_counts_places, free)]):
         parts["position"] = counting[-1]
-    if not (_find_page(plan, parts) or is_stated):
+    is_counted = is_sure and "position" in parts and _counts_places(parts["position"])
+    if not (_find_page(plan, parts) or is_stated or is_counted):
         return False
     others = [one for one in free if one not in (*parts.values(), *results)]
     items = [parts["item"]] if "item" in parts else [*_items(plan, parts, others)]
@@ -104,9 +105,17 @@ def places(values: Floats) -> Floats:
     return np.asarray(values - (not (values == 0).any()))
 
 
-def pages_of(plan: Plan, page: Column | None) -> Ints:
-    """Each row's page. A visitor's id needs the time beside it, and each file has its own pages."""
-    if page is None:
+def pages_of(plan: Plan, parts: dict[str, Column]) -> Ints:
+    """Each row's page. A visitor's id needs the time beside it, and each file has its own pages.
+
+    With no id, a page ends where its count of places does. If they do not count, each row is one.
+    """
+    if (page := parts.get("page")) is None:
+        if (place := parts.get("position") or parts.get("rank")) and _counts_places(place):
+            at = plan.grid.read([place], []).take(np.arange(len(plan.grid.rows)))[:, 0]
+            return np.cumsum(
+                np.append(False, at[1:] == np.nanmin(at)) | (np.diff(at, prepend=0) < 0)
+            )
         return np.arange(len(plan.grid.cells(plan.grid.columns[0])[0]))
     beside = plan.when if keys.is_person(page) or "session" in page.key else []
     return keys.codes(plan.grid, [page, *beside, *filter(None, [getattr(plan.grid, "file", None)])])
@@ -133,7 +142,7 @@ def _find_page(plan: Plan, parts: dict[str, Column]) -> bool:
     values = keys.codes(grid, [parts["item"]]) if at is None else at
     known, faults = ~np.isnan(values), {}
     for column in columns:
-        pages = pages_of(plan, column)
+        pages = pages_of(plan, {"page": column})
         count, is_named = pages.max() + 1, bool(_PAGE.fullmatch(column.key))
         if not 1 < count <= len(pages) / (1.1 if is_named else 1.5):
             continue
@@ -148,7 +157,7 @@ def _find_page(plan: Plan, parts: dict[str, Column]) -> bool:
 
 def _items(plan: Plan, parts: dict[str, Column], columns: list[Column]) -> Iterator[Column]:
     """Those that name something else in each row of a page."""
-    pages = pages_of(plan, parts.get("page"))
+    pages = pages_of(plan, parts)
     for column in columns:
         is_name = roles.is_text(column) or column.is_whole
         is_name &= not (column.is_index or column.holds_dates or _counts_places(column))
