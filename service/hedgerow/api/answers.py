@@ -9,7 +9,7 @@ from pydantic import Field, create_model
 from hedgerow.api.problems import Problem
 from hedgerow.kinds import KINDS, Report
 from hedgerow.sessions import responses
-from hedgerow.sessions.merging import optional
+from hedgerow.sessions.merging import optional, parts
 from hedgerow.sessions.responses import Progress, Summary
 from hedgerow.sessions.responses import Response as Answer
 from hedgerow.store.records import DecisionState
@@ -81,7 +81,7 @@ class Settlement(Progress):
 def _as_column(field: str) -> Any:
     info = Proposal.model_fields[field]
     value: Any = info.annotation
-    is_by_name = any(get_origin(one) is dict for one in (value, *get_args(value)))
+    is_by_name = any(get_origin(one) is dict for one in parts(value))
     column = dict[str, list[float | None]] if is_by_name else list[value]
     return column | None, Field(default=None, description=info.description)
 

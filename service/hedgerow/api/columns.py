@@ -24,18 +24,11 @@ from hedgerow.kinds import Round
 from hedgerow.sessions.batches import count_of
 from hedgerow.sessions.batches.rounds import Column, round_in
 from hedgerow.sessions.fields import _BRANCH, Input, PrivateKeys, validated
+from hedgerow.sessions.merging import parts
 
 _LIST, _BY_NAME = Tag(f"{_BRANCH}list"), Tag(f"{_BRANCH}by name")
 _EITHER = Discriminator(lambda column: (_BY_NAME if isinstance(column, dict) else _LIST).tag)
 _AS_LIST = "must be a list with a value for each round, and null for one that is absent"
-
-
-def _parts(annotation: Any) -> Iterator[Any]:
-    """A type, and the members and marks of any union or `Annotated` that it is."""
-    yield annotation
-    if get_origin(annotation) not in (dict, list):
-        for part in get_args(annotation):
-            yield from _parts(part)
 
 
 def _type_of(info: FieldInfo) -> Any:
@@ -46,7 +39,7 @@ def _type_of(info: FieldInfo) -> Any:
 
 
 def _list_of(value: Any) -> Any:
-    nullable = value if NoneType in _parts(value) else value | None
+    nullable = value if NoneType in parts(value) else value | None
     return Annotated[list[nullable], Field(fail_fast=True)]  # type: ignore[valid-type]
 
 
@@ -54,7 +47,7 @@ _TYPES = {field: _type_of(info) for field, info in Round.model_fields.items()}
 _OBJECTS = {
     field: get_args(part)
     for field, one in _TYPES.items()
-    for part in _parts(one)
+    for part in parts(one)
     if get_origin(part) is dict
 }
 
@@ -84,7 +77,7 @@ def _lists(columns: dict[str, Any]) -> Iterator[tuple[str, str, Any]]:
         if not (field in _OBJECTS and isinstance(column, dict)):
             yield path, path, column
             continue
-        is_private = PrivateKeys in _parts(_TYPES[field])
+        is_private = PrivateKeys in parts(_TYPES[field])
         for k, (name, one) in enumerate(column.items(), 1):
             own = f"{path}.{name[:128]}"
             yield (path, f"list {k} of {path}", one) if is_private else (own, own, one)

@@ -1,7 +1,7 @@
 """One model with the fields of several, for reading a message whose kind is not known yet."""
 
-from collections.abc import Sequence
-from typing import Annotated, Any
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import Field, create_model
 from pydantic.fields import FieldInfo
@@ -26,6 +26,14 @@ def widest(models: Sequence[type[Input]]) -> dict[str, FieldInfo]:
             if field not in chosen or Wider in info.metadata:
                 chosen[field] = info
     return chosen
+
+
+def parts(annotation: Any) -> Iterator[Any]:
+    """A type, and the members and marks of any union or `Annotated` that it is."""
+    yield annotation
+    if get_origin(annotation) not in (dict, list):
+        for part in get_args(annotation):
+            yield from parts(part)
 
 
 def optional(info: FieldInfo) -> Any:
