@@ -107,7 +107,7 @@ def _kinds(ours: Server) -> Rows:
         if workload == "portfolio":  # whose decisions, left open by wrk, would block the next turn
             for k in range(sessions):
                 path = f"/v1/sessions/portfolio{k}"
-                for left in ours.http.get(f"{path}/snapshot").json()["open_decisions"]:
+                for left in ours.http.get(f"{path}/decisions?state=open").json()["decisions"]:
                     ours.http.delete(f"{path}/decisions/{left['decision_id']}")
         return result
 
@@ -169,28 +169,25 @@ def _isolation(ours: Server) -> Rows:
 def _memory(url: str, ours: Server) -> Rows:
     store = redis.Redis.from_url(url)
 
-    def size(id: str, parts: slice) -> float:
-        return float(
-            sum(
-                store.memory_usage(key, samples=0) or 0
-                for key in keys.Keys(StoreConfig.key_prefix).session("default", id)[parts]
-            )
-        )
+    def size(id: str, *parts: str) -> float:
+        own = keys.Keys(StoreConfig.key_prefix).session("default", id)
+        asked = [getattr(own, part) for part in parts] or own
+        return float(sum(store.memory_usage(key, samples=0) or 0 for key in asked))
 
     path, body, sizes = ours.create("aged"), _batch(10_000), []
-    yield ["bytes of a new session", size("aged", slice(None)), "", ""]
+    yield ["bytes of a new session", size("aged"), "", ""]
     for batches in (10, 90):
         for _ in range(batches):
             ours.http.post(f"{path}/rounds", content=body).raise_for_status()
-        sizes.append(size("aged", slice(None)))
+        sizes.append(size("aged"))
     yield row("bytes after a million rounds (100,000)", sizes[1], sizes[0])
     ids = [ours.http.post(f"{path}/decisions").json()["decision_id"] for _ in range(1000)]
-    yield ["bytes of an open decision", size("aged", slice(1, 3)) / len(ids), "", ""]
+    yield ["bytes of an open decision", size("aged", "open", "due", "order") / len(ids), "", ""]
     for id in ids:
         ours.http.post(
             f"{path}/decisions/{id}/report", json={"payoffs": dict.fromkeys(EXPERTS, 0.5)}
         )
-    yield ["bytes of a receipt", size("aged", slice(4, 6)) / len(ids), "", ""]
+    yield ["bytes of a receipt", size("aged", "receipts", "ages", "order") / len(ids), "", ""]
 
 
 def _start() -> Rows:

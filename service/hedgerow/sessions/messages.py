@@ -50,7 +50,7 @@ def as_own(message: Input, own: type[M], kind: str) -> M:
     sent = vars(message)
     given = {name: sent[name] for name in message.model_fields_set if sent[name] is not None}
     given.pop("decision_id", None)
-    return own_message(given, own, kind) if given else _empty(own)
+    return own_message(given, own, kind) if given else cast("M", _empty(own))
 
 
 def own_message(given: dict[str, Any], own: type[M], kind: str) -> M:

@@ -4,19 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
 import orjson
 
 from hedgerow.config import Limits, flag
-from hedgerow.errors import ConflictError, ExpiredError, InvalidError, TooManyError
+from hedgerow.errors import ConflictError, InvalidError, TooManyError
 from hedgerow.kinds import AnySession, Offer, Report
 from hedgerow.sessions import changes
 from hedgerow.sessions.batches import Rounds, Sent
 from hedgerow.sessions.roster import RosterSession
 from hedgerow.sessions.state import Decision
+from hedgerow.store import refusals
 from hedgerow.store.cached_session import CachedSession, no_such_decision
 from hedgerow.store.formats import batches, keys
 from hedgerow.store.formats.responses import condense
@@ -90,7 +90,7 @@ class Transaction:
             return True
         before, after = changes.differences(self.cached.session.created, fresh.settings)
         if after:
-            raise _other_settings(before, after)
+            raise refusals.other_settings(before, after)
         return False
 
     def replace(self, session: AnySession, index: RecordIndex, staged: Mapping[str, int]) -> None:
@@ -155,11 +155,11 @@ class Transaction:
         session, request = self.session, offer_fingerprint(offer)
         if (earlier := self.cached.record(decision_id)) is not None:
             if earlier.request != request:
-                raise _reused("decision_id", "a decision with another body")
+                raise refusals.reused("decision_id", "a decision with another body")
             state = state_of(earlier, self._now)
             return render(decision_id, earlier.answer, earlier.names, state=state)
         if may_repeat and self.cached.index.lost_until > self._now:
-            raise self._receipts_lost("decision_id")
+            raise refusals.receipts_lost("decision_id", self.cached.index.lost_until)
         if self.cached.open_count >= self._limits.max_open_decisions:
             raise TooManyError(
                 f"the session has {session.open_decisions:,} open decisions, the limit "
@@ -169,7 +169,7 @@ class Transaction:
         try:
             decision, deadline = session.decide(offer), None
         except ConflictError as refusal:
-            raise self._naming_the_open_one(refusal) from None
+            raise refusals.naming_the_open_one(refusal, self.cached.open) from None
         answer, index = session.answer(decision), self.follow_names()
         if (wait := session.settings.wait) is not None:
             # No two alike, so that they expire in the order in which they were made.
@@ -203,9 +203,9 @@ class Transaction:
             self.receipts[decision_id], self.learned = receipt, True
             self.events["reported_late"] += 1
         elif record.ending != "reported":
-            raise _settled(record)
+            raise refusals.settled(record)
         elif record.report_request != request:
-            raise _reported_otherwise(session)
+            raise refusals.reported_otherwise(session)
         else:
             return render(decision_id, record.report_answer, [])
         if warning := session.warning(decision, report):
@@ -250,7 +250,7 @@ class Transaction:
             self.session.cancel(record.decision)
             self._close(decision_id, "cancelled")
         elif record.ending != "cancelled":
-            raise _settled(record)
+            raise refusals.settled(record)
 
     def _expire(self, decision_id: str) -> None:
         session, record = self.session, self.cached.open[decision_id]
@@ -308,16 +308,16 @@ class Transaction:
         request = fingerprint(rounds.digest().hex(), warm_start) if name else b""
         if name and (earlier := self.cached.receipts.get(name)):
             if earlier.request != request and not _as_released(earlier, rounds, warm_start):
-                raise _reused("batch_id", "a batch with other rounds")
+                raise refusals.reused("batch_id", "a batch with other rounds")
             return earlier
         if name and self.cached.index.lost_until > self._now:
-            raise self._receipts_lost("batch_id")
+            raise refusals.receipts_lost("batch_id", self.cached.index.lost_until)
         form = "columns" if isinstance(sent, Mapping) else "rounds"
         self._limits.check("max_batch_cells", session.cells_in(rounds), form)
         try:
             played = session.play(rounds, warm_start)
         except ConflictError as refusal:
-            raise self._naming_the_open_one(refusal) from None
+            raise refusals.naming_the_open_one(refusal, self.cached.open) from None
         index, names = self.follow_names(), session.state.names
         receipt = Receipt(request, batches.pack(played, names), index.roster, names, "played")
         receipt.report_answer = condense(session.progress(), names)
@@ -331,24 +331,6 @@ class Transaction:
             index.used = True
             self._keep(name, receipt)
         return receipt
-
-    # Refusals.
-
-    def _naming_the_open_one(self, refusal: ConflictError) -> ConflictError:
-        if refusal.code != "decision_open" or len(self.cached.open) != 1:
-            return refusal
-        (decision_id,) = self.cached.open
-        return _still_open(decision_id, f"{refusal.detail}; its id is {decision_id!r}")
-
-    def _receipts_lost(self, field: str) -> ConflictError:
-        until = datetime.fromtimestamp(self.cached.index.lost_until, UTC)
-        return ConflictError(
-            "the store has lost this session's receipts, so a repeat cannot be told from a new "
-            f"request until {until:%Y-%m-%d %H:%M:%S} UTC; set maxmemory-policy noeviction. "
-            "Once no caller has anything to repeat, export the session and import it again",
-            field=field,
-            code="receipts_lost",
-        )
 
 
 def _as_released(earlier: Receipt, rounds: Rounds, warm_start: bool) -> bool:
@@ -365,40 +347,5 @@ def _reported(record: Open | Receipt) -> Receipt:
         fix = "this decision has no report to correct; send its first with POST"
         raise ConflictError(fix, field="decision_id", code="not_reported")
     if record.ending != "reported":
-        raise _settled(record)
+        raise refusals.settled(record)
     return record
-
-
-def _still_open(decision_id: str, detail: str) -> ConflictError:
-    refusal = ConflictError(detail, code="decision_open")
-    refusal.decision_id = decision_id
-    return refusal
-
-
-def _reused(field: str, by: str, fix: str = "use a new id") -> ConflictError:
-    detail = f"this id belongs to {by}; repeat that request exactly, or {fix}"
-    return ConflictError(detail, field=field, code="id_reused")
-
-
-def _reported_otherwise(session: AnySession) -> ConflictError:
-    fix = "correct its report with PUT" if session.correctable else "use a new id"
-    return _reused("decision_id", "a decision that was reported with another body", fix)
-
-
-def _other_settings(before: dict[str, Any], after: dict[str, Any]) -> ConflictError:
-    def brief(value: Any) -> str:
-        text = orjson.dumps(value).decode()
-        return text if len(text) <= 80 else f"{text[:79]}…"
-
-    names = ["kind"] if "kind" in after else after
-    differing = "; ".join(f"{one} {brief(before[one])}, not {brief(after[one])}" for one in names)
-    fix = "use a new id. PATCH changes a live session's limits"
-    return _reused("id", f"a session that was created with other settings ({differing})", fix)
-
-
-def _settled(receipt: Receipt) -> ConflictError | ExpiredError:
-    if receipt.ending == "expired":
-        fix = "the session's wait ran out and its expiry rule was applied; report sooner"
-        return ExpiredError(fix, field="decision_id")
-    detail = f"this decision was already {receipt.ending}"
-    return ConflictError(detail, field="decision_id", code=f"decision_{receipt.ending}")
