@@ -17,6 +17,7 @@ PARTS = (
     "tides",
     "context",
     "rankings",
+    "ranking_costs",
     "logs",
     "pages",
     "limits",

@@ -96,7 +96,7 @@ HELD_OUT = {
     "shop, revenue": World(shop, 3, 500, price=40),
     "shop, tastes turn half way": World(partial(shop, turns_at=25_000), 3, 500),
 }
-PERFECT = {n: World(partial(shop, noise=0, offered=30, pages=20_000), n, 500) for n in (1, 3, 10)}
+PERFECT = partial(shop, noise=0, offered=30, pages=10_000)
 
 
 class Person(NamedTuple):

@@ -16,10 +16,18 @@ local function payoffs(low, high)
   return '{"payoffs":{' .. table.concat(parts, ",") .. "}}"
 end
 
-local function context()
+local function features(count)
   local parts = {}
-  for i = 1, 20 do parts[i] = string.format('"f%d":%.3f', i, math.random()) end
-  return ',"context":{' .. table.concat(parts, ",") .. "}"
+  for i = 1, count do parts[i] = string.format('"f%d":%.3f', i, math.random()) end
+  return "{" .. table.concat(parts, ",") .. "}"
+end
+
+local function page()
+  local parts, first = {}, math.random(200)
+  for i = 1, 20 do
+    parts[i] = string.format('{"id":"sku-%d","features":%s}', (first + 7 * i) % 200, features(16))
+  end
+  return ',"slots":3,"items":[' .. table.concat(parts, ",") .. "]"
 end
 
 function init(args)
@@ -29,9 +37,11 @@ function init(args)
     delay = function() return -pause * math.log(1 - math.random()) end
   end
   for k = 1, BODIES do
-    offers[k] = workload == "context" and context() or ""
+    offers[k] = workload == "context" and ',"context":' .. features(20)
+      or workload == "ranking" and page() or ""
     reports[k] = workload == "experts" and payoffs(0, 1)
       or workload == "portfolio" and payoffs(-0.01, 0.01)
+      or workload == "ranking" and '{"rewards":{}}'
       or string.format('{"reward":%d}', math.random() < 0.1 and 1 or 0)
   end
 end
@@ -59,7 +69,7 @@ end
 
 function response(status, _, body)
   local id = status == 200 and body:match('"decision_id":"([^"]+)"')
-  if id and body:find('"weights"', 1, true) then
+  if id and body:find('"at_risk"', 1, true) then
     answered[#answered + 1] = id
   elseif id then
     taken[id:match("^[^.]+")] = false

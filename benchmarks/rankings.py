@@ -1,7 +1,8 @@
 """Rankings, against the caller's own order, and beside Vowpal Wabbit, which has no floor."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -37,13 +38,15 @@ def _show_page(session: AnySession, visit: Visit, slots: int) -> tuple[Any, list
     return decision, ranking, visit.rates[[ids.index(item) for item in ranking]]
 
 
-def serve(world: World, seed: int, **more: Any) -> tuple[Floats, float]:
+def serve(
+    world: World, seed: int, visits: Iterable[Visit] = (), **more: Any
+) -> tuple[Floats, float]:
     """The true advantage after each page, in clicks, and the most that it could have ended at."""
     if world.price:
         more |= {"payoff_range": [0, DEAREST * world.price], "max_loss": MAX_LOSS * world.price}
     session, luck, due = _session(seed, **more), np.random.default_rng([seed, 1]), defaultdict(list)
     gains, best, attention, slots = [], 0.0, world.attention, world.slots
-    for page, visit in enumerate(world.visits(np.random.default_rng(seed))):
+    for page, visit in enumerate(visits or world.visits(np.random.default_rng(seed))):
         decision, ranking, rates = _show_page(session, visit, slots)
         gains.append((rates - visit.rates[:slots]) @ attention)
         best += float((np.sort(visit.rates)[::-1][:slots] - visit.rates[:slots]) @ attention)
@@ -90,11 +93,16 @@ def gains(name: str, world: World, seeds: range = SEEDS) -> list[object]:
     return [name, gained, best, f"{gained / best:.2f}" if best > 1e-9 else ""]
 
 
-def floor(slots: int, probability: float | None, seeds: range = FLOOR_SEEDS) -> list[object]:
-    world = catalogues.PERFECT[slots]
-    runs = np.array([serve(world, seed, floor_probability=probability)[0] for seed in seeds])
-    passed = int((runs.min(axis=1) < -MAX_LOSS).sum())
-    return [slots, probability or "none", runs.mean(axis=0).min(), f"{passed} of {len(runs)}"]
+def floors(seeds: range = FLOOR_SEEDS) -> Iterator[list[object]]:
+    runs = defaultdict(list)
+    for seed in seeds:
+        visits = list(catalogues.PERFECT(np.random.default_rng(seed)))
+        for chance, slots in product((None, 0.95), (1, 3, 10)):
+            world = World(catalogues.PERFECT, slots, 500)
+            runs[chance, slots].append(serve(world, seed, visits, floor_probability=chance)[0])
+    for (chance, slots), own in runs.items():
+        passed = f"{sum(run.min() < -MAX_LOSS for run in own)} of {len(own)}"
+        yield [slots, chance or "none", np.mean(own, axis=0).min(), passed]
 
 
 def beside_peer(data: Path, label: str, seed: int = 1) -> list[object]:
@@ -106,12 +114,14 @@ def beside_peer(data: Path, label: str, seed: int = 1) -> list[object]:
 
 
 def run(data: Path | None) -> None:
-    worlds = catalogues.WORLDS | catalogues.HELD_OUT
+    rows = chain(
+        (gains(name, world) for name, world in catalogues.WORLDS.items()),
+        (gains(name, world, SEEDS[:3]) for name, world in catalogues.HELD_OUT.items()),
+    )
     headings = ["world", "Hedgerow", "the best order", "share"]
-    show("Clicks gained over the caller's order", headings, map(gains, worlds, worlds.values()))
+    show("Clicks gained over the caller's order", headings, rows)
     headings = ["slots", "`floor_probability`", "lowest mean", "runs past the floor"]
-    rows = (floor(slots, chance) for chance in (None, 0.95) for slots in catalogues.PERFECT)
-    show(f"True advantage over a perfect order, with a floor of -{MAX_LOSS}", headings, rows)
+    show(f"True advantage over a perfect order, with a floor of -{MAX_LOSS}", headings, floors())
     if data:
         headings = ["stream", "uniform", "Vowpal Wabbit", "Hedgerow"]
         show("Mean reward", headings, (beside_peer(data, label) for label in STREAMS))

@@ -97,7 +97,7 @@ def _share(values: list[Any]) -> str:
 
 def learning(name: str, world: World, seeds: range = SEEDS) -> list[object]:
     runs = [hedgerow(world, seed, reads=True) for seed in seeds]
-    best = str(world.means(HOURS - 1).argmax())
+    best = str(world.best_at_the_end)
     return [
         name,
         f"{np.mean([sum(run.gains) for run in runs]) / world.best_gain:.2f}",

@@ -51,6 +51,11 @@ class World:
         return round(self.pages * self.crowd(hour))
 
     @property
+    def best_at_the_end(self) -> int:
+        hours = [HOURS - 1] if self.best_by_hour else range(HOURS)
+        return int(np.sum([self.means(hour) for hour in hours], axis=0).argmax())
+
+    @property
     def best_gain(self) -> float:
         edges = np.array(
             [self.pages_at(t) * (self.means(t) - self.means(t)[0]) for t in range(HOURS)]

@@ -38,7 +38,7 @@ def rows_for(kind, t):
     return result.get("payoffs") or api.offer(kind, t).get("forecasts", {}) | result
 
 
-@pytest.mark.parametrize("name", api.EVERY_KIND)
+@pytest.mark.parametrize("name", [name for name in api.EVERY_KIND if name != "ranking"])
 def test_it_makes_the_live_services_decisions(http, status, tmp_path, name):
     settings, kind = api.EVERY_KIND[name], api.EVERY_KIND[name]["kind"]
     session, frame = (

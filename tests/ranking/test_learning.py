@@ -76,7 +76,7 @@ def test_a_new_item_is_not_flattered_by_clicks_that_come_before_silence():
 
 
 def test_revenue_and_refunds_are_learned():
-    local, rng = ranking(payoff_range=[-50, 200], max_loss=2000), np.random.default_rng(0)
+    local, rng = ranking(payoff_range=[-50, 200], max_loss=5000), np.random.default_rng(0)
     rounds = [{"items": page(rng)} for _ in range(2000)]
     for one in rounds:
         sold = [item["id"] for item in one["items"] if rng.random() < by_stars(item)]

@@ -52,7 +52,9 @@ def test_every_method_is_a_function_with_a_docstring(owner):
             assert inspect.isfunction(method)
             assert method.__doc__, name
     page = pydoc.render_doc(owner, renderer=pydoc.plaintext)
-    assert [word for word in ("operation object", "Generator", "Unpack", "*<class") if word in page] == []
+    assert [
+        word for word in ("operation object", "Generator", "Unpack", "*<class") if word in page
+    ] == []
 
 
 def test_help_shows_the_keywords_and_what_is_returned(either):

@@ -82,7 +82,10 @@ def test_reading_changes_nothing_and_weights_foretell_the_decision(http, name):
     assert tree["nodes"][tree["root"]]["id"] == len(tree["nodes"]) - 1
     assert [point["round"] for point in history["points"]] == [0, 1, 2, 3, 4, 5]
     assert session.get("/snapshot") == before
-    assert foretold.items() <= ok(session.decide(**api.offer(kind, 4))).items()
+    decision = ok(session.decide(**api.offer(kind, 4)))
+    if kind == "ranking":  # what a page risks depends on its items
+        foretold = {"confidence": foretold["confidence"]}
+    assert foretold.items() <= decision.items()
 
 
 def test_a_batch_is_all_or_nothing_and_safe_to_repeat(ranker):

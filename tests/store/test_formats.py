@@ -43,8 +43,11 @@ def check(http, folder, with_receipts):
             one["decision_id"]: one["state"] for one in session.get("/decisions")["decisions"]
         }
         assert listed.pop("open") == "open"
-        assert bool(listed) == with_receipts
-        repeats = case["repeats"][0 if with_receipts else -1 :]
+        remembers = with_receipts
+        if seconds := case["status"]["settings"].get("receipt_seconds"):  # they travel with it
+            remembers = time.time() < case["status"]["last_activity"] + seconds
+        assert bool(listed) == remembers
+        repeats = case["repeats"][0 if remembers else -1 :]
         for path, body, answer in repeats:
             assert stateless(ok(session.post(path, body))) == answer, (name, path)
         carry_on(session, *case["next"])

@@ -50,6 +50,7 @@ EVERY_KIND = {
         "max_drawdown": 0.4,
         "turnover_fee": 0.01,
     },
+    "ranking": {"kind": "ranking", "max_loss": 5, "seed": 7, "wait": 3e9},
 }
 
 
@@ -58,6 +59,9 @@ def values(t):
 
 
 def offer(kind, t):
+    if kind == "ranking":
+        items = [{"id": name, "features": {"x": x}} for name, x in values(t).items()]
+        return {"items": items, "slots": 2, "context": {"odd": str(t % 2)}}
     return {"forecasts": values(t)} if kind == "forecast" else {}
 
 
@@ -65,6 +69,9 @@ def result(kind, t, decision):
     a, b, c = values(t).values()
     if kind == "bandit":
         return {"reward": float(values(t)[decision["action"]] > 0.2)}
+    if kind == "ranking":
+        shown = (decision or {}).get("ranking", "abc")
+        return {"rewards": {name: 1.0 for name in shown if values(t)[name] > 0.2}}
     if kind in ("experts", "portfolio"):
         return {"payoffs": values(t)}
     return {"gradient": [a, c]} if kind == "convex" else {"outcome": (b + c) / 2}

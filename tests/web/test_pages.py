@@ -141,7 +141,7 @@ def test_a_bandit_leads_with_its_verdict(visit, service):
 
 def test_a_ranking_says_what_it_prefers(visit, service):
     session = Remote.create(service.http, ranking_routes.SHOP)
-    ok(session.post("/rounds", {"rounds": ranking_routes.rounds(2500)}))
+    ok(session.post("/rounds", {"rounds": ranking_routes.rounds(5000)}))
     page = visit(f"{service.url}/ui#session={session.id}")
     expect(page.locator(".headline")).to_contain_text("% better than your own order")
     expect(panel(page, "What it has learned").get_by_role("row").nth(1)).to_contain_text("stars+")

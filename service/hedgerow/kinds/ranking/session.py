@@ -108,9 +108,9 @@ class RankingSession(GatedSession[RankingSettings]):
         choices = np.arange(slots), seen.best(slots)
         # Where clicks come before silence, a page is learned as silence now, and put right later.
         # The ledger cannot use a prediction then: it would record gains long before losses.
-        ahead, predicted = arms.share_of_silence(gate.bandit), None
-        if not ahead and gate.rounds >= FEW_PAGES:
-            predicted = [self.leader.predict(seen, page) for page in choices]
+        ahead = arms.share_of_silence(gate.bandit)
+        predicted = None if ahead else [self.leader.predict(seen, page) for page in choices]
+        predicted = predicted if gate.rounds >= FEW_PAGES else None
         tied = choices[CALLER].tolist() == choices[LEARNED].tolist()
         decision = gate.weigh(_LEAD, _BASE, predicted, slots, tied)
         decision = Page(**{name: getattr(decision, name) for name in Decision.__slots__})
