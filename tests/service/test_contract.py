@@ -183,6 +183,9 @@ def test_schemathesis_finds_no_failure_and_no_mismatch(tmp_path):
     for _, schema in list(objects(spec)):
         if schema.get("anyOf", [])[:1] in whole:
             schema |= schema.pop("anyOf")[0]
+    # So would trying every kind's settings again inside a snapshot.
+    settings = {"$ref": "#/components/schemas/ExpertsSettings"}
+    spec["components"]["schemas"]["Snapshot"]["properties"]["settings"] = settings
     (tmp_path / "spec.json").write_text(json.dumps(spec))
     with Service(tmp_path, "--log-level", "error") as service:
         for kind in ("experts", "bandit"):

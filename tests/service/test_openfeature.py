@@ -154,7 +154,7 @@ def test_a_cancelled_decision_or_a_retired_arm_is_never_served(http, read):
 
 def test_the_targeting_key_is_neither_stored_nor_logged(http, store, replicas, read):
     banner, other = Remote.create(http, BANNER), Remote.create(http, BANNER)
-    decision_id = held(read(banner, email=EMAIL))[1]
+    decision_id = held(read(banner, email=EMAIL, targeting_key=EMAIL))[1]
     assert held(read(other))[1] != decision_id
     ok(banner.report(decision_id, {"reward": 1}))
     refusals = [read(banner, bio=EMAIL * 100), read("absent")]
@@ -191,6 +191,7 @@ def test_a_refusal_reaches_the_caller_and_stops_no_other_flag(http, replicas, re
         (read(banner, None, age=3), "TARGETING_KEY_MISSING", "required"),
         (read(banner, age=1e99), "INVALID_CONTEXT", "context.age"),
         (read(banner, **{f"f{k}": k for k in range(200)}), "INVALID_CONTEXT", "limit is 128"),
+        (read(banner, **{"n" * 200: {"m": 1}}), "INVALID_CONTEXT", "128 characters"),
         (read(full), "GENERAL", "--max-open-decisions"),
     ):
         assert (details.value, details.error_code) == ("fallback", code)

@@ -4,6 +4,7 @@ Its bulk evaluation is left out, as that would decide for flags that are never s
 """
 
 from collections.abc import Callable, Coroutine, Iterator, Mapping
+from itertools import islice
 from typing import Annotated, Any, Literal
 
 from fastapi import Path, Request
@@ -16,6 +17,7 @@ from hedgerow.api.route import Caller
 from hedgerow.errors import InvalidError, NotFoundError, RefusalError
 from hedgerow.kinds import Offer
 from hedgerow.sessions import responses
+from hedgerow.sessions.features import MOST_FEATURES
 from hedgerow.sessions.fields import Id, validated
 
 ErrorCode = Literal[
@@ -23,10 +25,11 @@ ErrorCode = Literal[
 ]
 
 _ID = TypeAdapter[str](Id)
+_TOO_LONG = 129  # for a name, so no more of a prefix is copied into every name under it
 
 
 class EvaluationContext(BaseModel):
-    """Other attributes are the decision's `context`. Nested ones get dotted names; lists none."""
+    """Other attributes are the decision's `context`. Nested names are joined with dots."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -38,7 +41,12 @@ class EvaluationContext(BaseModel):
 
 
 class EvaluationRequest(BaseModel):
-    context: EvaluationContext = Field(description="Who is asking.")
+    model_config = ConfigDict(json_schema_extra={"required": ["context"]})
+
+    # With no context at all, what a provider is told is missing is its `targetingKey`.
+    context: Annotated[EvaluationContext, Field(default_factory=dict, validate_default=True)] = (
+        Field(description="Who is asking.")
+    )
 
 
 class EvaluationMetadata(responses.Response):
@@ -87,7 +95,7 @@ def _code(refusal: RefusalError) -> ErrorCode:
     field = refusal.field or ""
     if isinstance(refusal, NotFoundError) or field == "session_id":
         return "FLAG_NOT_FOUND"
-    if field == "context.targetingKey" or (field == "context" and "required" in refusal.detail):
+    if field == "context.targetingKey":
         return "TARGETING_KEY_MISSING"
     if field.startswith("context"):
         return "INVALID_CONTEXT"
@@ -113,8 +121,7 @@ async def evaluate_flag(
 ) -> Json:
     """A user keeps one arm and one decision until its `expires_at`, however often it is read."""
     address = call.tenant, validated(_ID.validate_python, session_id, root="session_id")
-    features = dict(_flattened(body.context.model_extra or {}))
-    offer = validated(Offer.model_validate, {"context": features or None})
+    offer = _offer(body.context.model_extra or {})
     found = (await call.sessions.visit(address, body.context.targeting_key, offer))._asdict()
     arm = found.pop("arm")
     metadata = {name: value for name, value in found.items() if value is not None}
@@ -123,10 +130,17 @@ async def evaluate_flag(
     )
 
 
+def _offer(attributes: Mapping[str, Any]) -> Offer:
+    features = list(islice(_flattened(attributes), MOST_FEATURES + 1))
+    if len(features) > MOST_FEATURES:
+        raise InvalidError("context", f"the limit is {MOST_FEATURES} attributes; send fewer")
+    return validated(Offer.model_validate, {"context": dict(features) or None})
+
+
 def _flattened(attributes: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """An application sends every flag the same attributes, so a list is skipped, not refused."""
     for name, value in attributes.items():
         if isinstance(value, dict):
-            yield from _flattened(value, f"{prefix}{name}.")
+            yield from _flattened(value, f"{prefix}{name}."[:_TOO_LONG])
         elif value is not None and not isinstance(value, list):
             yield prefix + name, value
