@@ -9,10 +9,9 @@ import pytest
 from hedgerow.kinds import Round
 from hedgerow.sessions import views
 from tests.support import api
-from tests.support.api import Remote, ok, refused
+from tests.support.api import Remote, as_columns, ok, refused
 from tests.support.local import Local
 
-OBJECTS = ("payoffs", "context", "forecasts", "holdings", "filled", "rewards")
 NAMES = ["a", "b", "c"]
 
 
@@ -96,14 +95,6 @@ LOG = (
 def rows_of(case, count=60):
     rng = random.Random(0)
     return [case[1](rng, t) for t in range(count)]
-
-
-def as_columns(rows, objects=(*OBJECTS, "weights", "trades")):
-    columns = {field: [row.get(field) for row in rows] for row in rows for field in row}
-    for field in columns.keys() & objects:
-        values = [one or {} for one in columns[field]]
-        columns[field] = {name: [one.get(name) for one in values] for v in values for name in v}
-    return columns
 
 
 def stored(session):

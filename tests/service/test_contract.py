@@ -148,6 +148,7 @@ def test_every_kinds_messages_are_in_the_spec(http, name):
     http.delete(f"/v1/sessions/{session[0]}/decisions/{body['decisions'][-1]['decision_id']}")
     played = make(http, Call("play_rounds", {"rounds": [round_], "batch_id": "b"}, session))
     conforms(played["decisions"][0], kind.title() + "Proposal")
+    make(http, Call("play_rounds", {"columns": api.as_columns([round_])}, session))
     make(http, Call("import_session", make(http, Call("export_session", None, session)), session))
 
 

@@ -78,6 +78,15 @@ def test_small_requests_with_answers_of_250_mb(capped):
     assert (session.get()["open_decisions"], session.get()["rounds"]) == (1000, 1000)
 
 
+def test_a_batch_whose_rounds_each_have_names_of_their_own(capped):
+    """As a dense table, these would be four billion cells."""
+    session = Remote.create(capped.http)
+    rounds = [{"payoffs": {f"{t}.{k}": 0 for k in range(40)}} for t in range(10_000)]
+    with in_proportion(capped):
+        answer = session.post("/rounds", {"rounds": rounds, "batch_id": "b"})
+    refused(answer, 422, "unknown_expert")
+
+
 def test_a_bulk_that_would_store_gigabytes_is_refused_before_any_work(capped):
     domain = {"type": "simplex", "dimension": 10_000}
     session = Remote.create(capped.http, EVERY_KIND["convex"], domain=domain)

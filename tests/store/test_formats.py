@@ -12,7 +12,7 @@ from hedgerow.store import snapshots
 from hedgerow.store.embedded import data_folder
 from hedgerow.store.formats import codec
 from tests.fixtures.make import CASES
-from tests.support.api import Remote, ok, stateless
+from tests.support.api import Remote, as_columns, ok, stateless
 from tests.support.servers import Service, hedgerow
 
 VERSIONS = sorted((Path(__file__).parents[1] / "fixtures").glob("v*"))
@@ -50,6 +50,11 @@ def check(http, folder, with_receipts):
         repeats = case["repeats"][0 if remembers else -1 :]
         for path, body, answer in repeats:
             assert stateless(ok(session.post(path, body))) == answer, (name, path)
+            if path == "/rounds":  # as a later SDK sends it
+                again = ok(
+                    session.post(path, {"batch_id": "b", "columns": as_columns(body["rounds"])})
+                )
+                assert again["columns"] == as_columns(answer["decisions"])
         carry_on(session, *case["next"])
         # The session has been rewritten by now, and its older records have not.
         for path, body, answer in repeats:

@@ -77,6 +77,18 @@ def result(kind, t, decision):
     return {"gradient": [a, c]} if kind == "convex" else {"outcome": (b + c) / 2}
 
 
+_OBJECTS = "payoffs", "context", "forecasts", "holdings", "filled", "rewards", "weights", "trades"
+
+
+def as_columns(rows, by_name=_OBJECTS):
+    """A batch's rounds, or its decisions."""
+    columns = {field: [row.get(field) for row in rows] for row in rows for field in row}
+    for field in columns.keys() & by_name:
+        values = [one or {} for one in columns[field]]
+        columns[field] = {name: [one.get(name) for one in values] for v in values for name in v}
+    return columns
+
+
 def ok(response):
     assert response.is_success, response.text
     return response.json() if response.content else None

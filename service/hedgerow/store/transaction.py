@@ -306,14 +306,18 @@ class Transaction:
         session = self.session
         name, rounds = batch_id and keys.batch_receipt(batch_id), session.rounds_of(sent)
         request = fingerprint(rounds.digest().hex(), warm_start) if name else b""
-        if name and (earlier := self.cached.receipts.get(name)):
-            if earlier.request != request and not _as_released(earlier, rounds, warm_start):
-                raise refusals.reused("batch_id", "a batch with other rounds")
+        earlier = self.cached.receipts.get(name) if name else None
+        if earlier and earlier.request == request:
             return earlier
-        if name and self.cached.index.lost_until > self._now:
-            raise refusals.receipts_lost("batch_id", self.cached.index.lost_until)
+        if earlier and earlier.request == _fingerprint_of_rows(rounds, warm_start):
+            return earlier
+        # Before the id, so that a caller who splits a batch to fit finds its first part again.
         form = "columns" if isinstance(sent, Mapping) else "rounds"
         self._limits.check("max_batch_cells", session.cells_in(rounds), form)
+        if earlier:
+            raise refusals.reused("batch_id", "a batch with other rounds")
+        if name and self.cached.index.lost_until > self._now:
+            raise refusals.receipts_lost("batch_id", self.cached.index.lost_until)
         try:
             played = session.play(rounds, warm_start)
         except ConflictError as refusal:
@@ -333,9 +337,9 @@ class Transaction:
         return receipt
 
 
-def _as_released(earlier: Receipt, rounds: Rounds, warm_start: bool) -> bool:
-    """Whether these are its rounds, by the fingerprint of rows that formats 1 and 2 kept."""
-    return earlier.request == fingerprint(list(map(rounds.given, range(len(rounds)))), warm_start)
+def _fingerprint_of_rows(rounds: Rounds, warm_start: bool) -> bytes:
+    """As formats 1 and 2 kept it."""
+    return fingerprint(list(map(rounds.given, range(len(rounds)))), warm_start)
 
 
 def _settlement(session: AnySession, gain: float) -> dict[str, Any]:
