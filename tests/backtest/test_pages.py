@@ -136,6 +136,21 @@ def test_the_order_in_which_drawn_items_are_listed_tells_the_model_nothing():
     assert result.estimates["gain"]["low"] < best_gain() < result.estimates["gain"]["high"]
 
 
+def test_a_whole_pages_probability_needs_no_assumption_about_neighbours():
+    """The better item comes second, and earns only if it is first. A fifth of pages swap them."""
+    rng, items = np.random.default_rng(0), [{"id": "dull"}, {"id": "good"}]
+    pages = [
+        {"items": items, "ranking": ["good", "dull"], "probability": 0.2, "rewards": {"good": paid}}
+        if swapped
+        else {"items": items, "slots": 2, "probability": 0.8, "rewards": {}}
+        for swapped, paid in zip(rng.random(800) < 0.2, rng.random(800).tolist(), strict=True)
+    ]
+    result = backtest(pages)
+    gain, truth = result.estimates["gain"], result.status["differing_pages"] * 0.5 / 2
+    assert result.status["design"] == "pages"
+    assert 0.1 < gain["low"] < truth < gain["high"]
+
+
 def test_a_page_is_scored_before_it_is_learned():
     table = shop(600, drawn=True).drop(columns="stars")  # what is left predicts nothing
     assert backtest(table).status["log_loss_saved"]["low"] < 0
@@ -219,6 +234,8 @@ PAGE = {"items": [{"id": "secret-1"}, {"id": "secret-2"}], "rewards": {}}
         ),
         (lambda log: as_csv(log.assign(item_id="secret")), "row 2, items.1.id: items.0 has the"),
         (lambda log: as_csv(log.replace({"r1": None})), "row 7: its page's id is empty"),
+        (lambda log: as_csv(log.replace({"position": {3: np.inf}})), "row 4: its position must"),
+        (lambda log: as_csv(log.assign(shown=1)), "row 5: it was shown, but has no position"),
         (lambda log: as_csv(log.assign(propensity=20)), "row 2, probability: it must be above 0"),
         (
             lambda _: as_lines([PAGE, PAGE | {"rewards": {"secret-2": 1}}]),

@@ -34,14 +34,19 @@ class Rows:
         self._read()
         self.page, self.rewards = pages_of(plan, parts), self._part("reward")
         for part in parts.keys() & {"page", "item"}:
-            codes, names = arrow.encode(*plan.grid.cells(parts[part]))
-            self._refuse(np.array([not name for name in names])[codes], f"its {part}'s id is empty")
+            codes, ids = arrow.encode(*plan.grid.cells(parts[part]))
+            self._refuse(np.array([not one for one in ids])[codes], f"its {part}'s id is empty")
         self.sizes = np.bincount(self.page)
         self.first = np.unique(self.page, return_index=True)[1][self.page]  # its page's first row
         self.place = places(self._part("position" if "position" in parts else "rank"))
         if not parts.keys() & {"position", "rank"}:
             plan.account.note("No column has positions, so each page's rows are taken in order.")
             self.place = self._places_by(np.arange(len(self.page)))
+        is_odd = np.nan_to_num(self.place) % 1 > 0
+        self._refuse(is_odd | (self.place > 1e9), "its position must be a whole number, or empty")
+        self._refuse(
+            (self._part("shown") > 0) & np.isnan(self.place), "it was shown, but has no position"
+        )
         self.shown = self._shown()
         cause = "it has a reward, but was not shown; remove the reward, or give it a position"
         self._refuse(~self.shown & (np.nan_to_num(self.rewards) != 0), cause)

@@ -11,11 +11,11 @@ from hedgerow.backtest.read.grid import Batch, Column, Grid
 from hedgerow.backtest.read.text import Text
 from hedgerow.errors import InvalidError
 
-_START = re.compile(r'\s*[\[{].*"items"\s*:\s*\[', re.DOTALL)
+_START = re.compile(r'^\s*[\[{].*"items"\s*:\s*\[', re.DOTALL | re.MULTILINE)
 
 
 def are_in(text: Text) -> bool:
-    return bool(_START.match("".join(islice(text.lines(), 20))))
+    return bool(_START.search("".join(islice(text.lines(), 20))))
 
 
 class PageGrid(Grid):
