@@ -1,6 +1,7 @@
 """What a column holds, judged by its sample alone."""
 
 from enum import StrEnum
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -62,7 +63,14 @@ def is_text(column: Column) -> bool:
     return column.has_text and 2 * len(known(column.numbers)) <= len(filled(column.sample))
 
 
+_FOUND = WeakKeyDictionary[Column, Role]()  # each shape asks again
+
+
 def of(column: Column) -> Role:
+    return _FOUND.get(column) or _FOUND.setdefault(column, _of(column))
+
+
+def _of(column: Column) -> Role:
     if not is_text(column):
         return of_numbers(column.numbers)
     if column.holds_dates:
