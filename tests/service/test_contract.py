@@ -185,8 +185,10 @@ def test_schemathesis_finds_no_failure_and_no_mismatch(tmp_path):
         if schema.get("anyOf", [])[:1] in whole:
             schema |= schema.pop("anyOf")[0]
     # So would trying every kind's settings again inside a snapshot.
-    settings = {"$ref": "#/components/schemas/ExpertsSettings"}
-    spec["components"]["schemas"]["Snapshot"]["properties"]["settings"] = settings
+    imported = deepcopy(SCHEMAS["Snapshot"])
+    imported["properties"]["settings"] = {"$ref": "#/components/schemas/ExpertsSettings"}
+    importing = spec["paths"]["/v1/sessions/{session_id}/snapshot"]["put"]
+    importing["requestBody"]["content"]["application/json"]["schema"] = imported
     (tmp_path / "spec.json").write_text(json.dumps(spec))
     with Service(tmp_path, "--log-level", "error") as service:
         for kind in ("experts", "bandit"):
