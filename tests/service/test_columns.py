@@ -56,7 +56,7 @@ def page(rng, t):
     return {"items": items, "rewards": rewards} | sometimes(rng, 0.5, slots=2, context={"t": t})
 
 
-KIND = api.EVERY_KIND | {"ranking": {"kind": "ranking", "max_loss": 5, "seed": 1}}
+KIND = {name: settings | {"wait": None} for name, settings in api.EVERY_KIND.items()}
 CASES = {
     "bit": (KIND["bit"], lambda rng, t: {"outcome": rng.uniform(-1, 1)}),
     "whole bets": (KIND["bit-paper"], lambda rng, t: {"outcome": rng.choice([1, 1, 1, -1])}),
@@ -67,9 +67,9 @@ CASES = {
     "experts": (KIND["experts"], lambda rng, t: payoffs(rng, -1.2, 1.2)),
     "paper": (KIND["experts-paper"], lambda rng, t: payoffs(rng, -1, 1)),
     "convex": (KIND["convex"], lambda rng, t: {"gradient": [rng.random(), rng.random()]}),
-    "bandit": (KIND["bandit"] | {"wait": None}, lambda rng, t: payoffs(rng, 0, 1)),
+    "bandit": (KIND["bandit"], lambda rng, t: payoffs(rng, 0, 1)),
     "context": (
-        KIND["bandit"] | {"wait": None},
+        KIND["bandit"],
         lambda rng, t: payoffs(rng, 0, 1, **visitor(rng, t)),
     ),
     "forecast": (KIND["forecast"], lambda rng, t: forecasts(rng, rng.random, 0)),
@@ -306,15 +306,11 @@ def test_a_delisted_asset_is_traded_only_in_the_round_that_sells_it():
         one.session.play([Round(payoffs=day | {"c": 0.05})] * 30)
         one.session.retire("c")
     played = list(batch.session.play([Round(payoffs=day)] * 25))
-    assert played == [answer for _ in range(25) for answer in _one_round(single, day)]
+    for answer in played:
+        alone = single.decide()
+        single.report(alone, payoffs=day)
+        assert answer | {"record": alone["record"]} == alone
     assert ["c" in one["trades"] for one in played] == [True] + [False] * 24
-
-
-def _one_round(local, day):
-    answer = local.decide()
-    local.report(answer, payoffs=day)
-    del answer["record"]
-    yield answer
 
 
 def test_a_dataframes_nan_is_an_unknown_feature(http):

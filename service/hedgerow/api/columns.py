@@ -9,7 +9,6 @@ from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import (
     Discriminator,
-    FailFast,
     Field,
     Tag,
     ValidationError,
@@ -17,7 +16,6 @@ from pydantic import (
     WrapValidator,
     create_model,
 )
-from pydantic.fields import FieldInfo
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import Round
@@ -31,19 +29,12 @@ _EITHER = Discriminator(lambda column: (_BY_NAME if isinstance(column, dict) els
 _AS_LIST = "must be a list with a value for each round, and null for one that is absent"
 
 
-def _type_of(info: FieldInfo) -> Any:
-    plain: Any = info.annotation
-    # A union hashes its members, and `FailFast` has no hash.
-    marks = [Field(fail_fast=True) if type(one) is FailFast else one for one in info.metadata]
-    return Annotated[plain, *marks] if marks else plain
-
-
 def _list_of(value: Any) -> Any:
     nullable = value if NoneType in parts(value) else value | None
     return Annotated[list[nullable], Field(fail_fast=True)]  # type: ignore[valid-type]
 
 
-_TYPES = {field: _type_of(info) for field, info in Round.model_fields.items()}
+_TYPES: dict[str, Any] = {field: info.annotation for field, info in Round.model_fields.items()}
 _OBJECTS = {
     field: get_args(part)
     for field, one in _TYPES.items()

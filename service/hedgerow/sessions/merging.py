@@ -31,6 +31,8 @@ def widest(models: Sequence[type[Input]]) -> dict[str, FieldInfo]:
 def parts(annotation: Any) -> Iterator[Any]:
     """A type, and the members and marks of any union or `Annotated` that it is."""
     yield annotation
+    if isinstance(annotation, FieldInfo):
+        yield from annotation.metadata
     if get_origin(annotation) not in (dict, list):
         for part in get_args(annotation):
             yield from parts(part)

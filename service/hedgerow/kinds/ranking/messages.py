@@ -51,10 +51,7 @@ class _Checked(list[Item]):
 
 
 def _once(items: Any, check: Callable[[Any], list[Item]]) -> list[Item]:
-    if type(items) is _Checked:
-        return items
-    checked = check(items)
-    return checked and _Checked(checked)  # a route's model takes null too
+    return items if type(items) is _Checked else _Checked(check(items))
 
 
 def _naming_no_id(source: Any, handler: Callable[[Any], Any]) -> core_schema.CoreSchema:

@@ -61,9 +61,8 @@ class Responses:
         for start in range(0, len(self), step):
             parts = [_values(column, slice(start, start + step)) for column in columns]
             page = [dict(zip(fields, row, strict=False)) for row in zip(*parts, strict=True)]
-            for field, part in zip(fields, parts, strict=True):
-                for t in (t for t, one in enumerate(part) if one is None) if None in part else ():
-                    del page[t][field]
+            if any(None in part for part in parts):
+                page = [{key: one for key, one in row.items() if one is not None} for row in page]
             yield page
 
 
