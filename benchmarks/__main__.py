@@ -22,6 +22,7 @@ PARTS = (
     "pages",
     "limits",
     "speed",
+    "batches",
     "backtests",
 )
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import labelled
-from benchmarks.context import hedgerow, squarecb, vw_lines
+from benchmarks.context import squarecb, vw_lines
 from benchmarks.labelled import Labelled
 from benchmarks.tables import show
 from benchmarks.turns import HEADINGS, Rows, medians, rate_of, row
@@ -57,14 +57,12 @@ def _coverage(whole: Labelled) -> list[object]:
 
 def _speed() -> Rows:
     data, rng = labelled.made_up(SPEED_ROWS), np.random.default_rng(0)
-    policy, lines, few = biased_policy(data, rng), vw_lines(data), data.rows(slice(ROWS))
-    replay, batches, wabbit = medians(
+    policy, lines = biased_policy(data, rng), vw_lines(data)
+    replay, wabbit = medians(
         rate_of(SPEED_ROWS, lambda: evaluate(data, policy, rng)),
-        rate_of(ROWS, lambda: hedgerow(few, 20, 0)),
         rate_of(SPEED_ROWS, lambda: squarecb(lines, 10)),
     )
     yield row("rows a second in a log's replay (Vowpal Wabbit's Python loop)", replay, wabbit)
-    yield row("rounds a second from dictionaries, as in `/rounds` (the same)", batches, wabbit)
 
 
 def run(data: Path | None) -> None:

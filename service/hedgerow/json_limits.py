@@ -26,11 +26,15 @@ def check(text: bytes | bytearray, limits: Limits, size_limit: str) -> None:
         return
     if b"\\" in text:
         text = text.replace(b"\\\\", b"").replace(b'\\"', b"")
-    marks = np.frombuffer(text.translate(None, _NOT_STRUCTURE), np.uint8)
+    structure = text.translate(None, _NOT_STRUCTURE)
+    most = int(VALUES * allowance(limits, size_limit))
+    opened, texts = structure.count(b"[") + structure.count(b"{"), structure.count(b'"') // 2
+    if opened <= limits.max_nesting and texts < KEYS and len(structure) + CONTAINER * opened < most:
+        return  # a few long lists, as columns are
+    marks = np.frombuffer(structure, np.uint8)
     quotes = marks == _QUOTE
     marks = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
     steps = _STEPS[marks]
-    most = int(VALUES * allowance(limits, size_limit))
     # A fault in the first part is told first, and the rest may be too long to look at.
     depths = steps[:most].cumsum(dtype=np.int32)
     limits.check("max_nesting", int(depths.max(initial=0)), "body")
