@@ -65,7 +65,9 @@ def _sizes(ours: Server, store: Any) -> Rows:
     path, ids, sizes = _create(ours, "aged"), count(), []
     for batches in (10, 90):
         for _ in range(batches):  # every id is shown, and so learned
-            rounds = [_page(ids, 100, 1, 100) | {"rewards": {}} for _ in range(100)]
+            rounds = [
+                {**_page(ids, 100, 1, 100), "rewards": dict[str, float]()} for _ in range(100)
+            ]
             _post(ours, f"{path}/rounds", {"rounds": rounds})
         sizes.append(size("aged"))
     yield row("bytes after a million ids (100,000)", sizes[1], sizes[0])

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hedgerow.kinds import open_session, parse_settings
 from hedgerow.kinds.bandit import BanditSession
 from hedgerow.learning.bandit import deciding, reserve, settling, stakes, thompson
-from hedgerow.learning.bandit.state import RIPE, Bandit, Chances, Draws
+from hedgerow.learning.bandit.state import MATURED, Bandit, Chances, Draws
 from hedgerow.learning.jit import Floats
 from hedgerow.learning.model import Model
 
@@ -77,7 +77,7 @@ def _hedgerow(
         k, now = page % ring, rates[page * len(rates) // pages]
         plans[k, 1], seen[k] = baseline, 0.0
         chances = Chances(plans[k, 0], plans[k, 1], plans[k, 2], plans[k, 3], 1.0)
-        thompson.aim(bandit, awake, seed + page, False, chances)
+        thompson.write_probabilities(bandit, awake, seed + page, False, chances)
         gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), 1.0)
         worsts[k] = deciding.fit(model, bandit, chances, least, gate, 1)[1]
         arm = drawn[k] = deciding.draw(chances.weights, seed + page)
@@ -95,7 +95,7 @@ def _hedgerow(
             settling.settle(model, bandit, chances, ticket, draws, 0.0)
             late = next_due[j]
         books = bandit.books[0]
-        unsettled = books.open_moved * reserve.rate_at_most(bandit.evidence[RIPE], 1.0)
+        unsettled = books.open_moved * reserve.rate_at_most(bandit.evidence[MATURED], 1.0)
         trace[page] = gain, books.estimate, books.squares, books.reach, unsettled
     return trace
 

@@ -122,7 +122,7 @@ def test_a_log_in_any_order_teaches_the_same():
 
 
 @pytest.mark.parametrize("loss_per_round", [0, 0.002])
-def test_a_spent_budget_is_named_and_loss_per_round_mends_it(loss_per_round):
+def test_a_spent_budget_is_named_and_loss_per_round_fixes_it(loss_per_round):
     more = {"baseline": {"a": 0.9, "b": 0.1}, "loss_per_round": loss_per_round}
     local, rates = bandit("ab", max_loss=5, **more), [0.30, 0.28]
     for seed, (arms, rate, rounds) in enumerate(

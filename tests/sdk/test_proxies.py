@@ -46,11 +46,11 @@ def test_other_calls_do_whatever_else_is_set(proxy, other, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("value", "mend"), [(SOCKS, "httpx.socks"), ("ftp://a:hunter2@b", "correct")]
+    ("value", "fix"), [(SOCKS, "httpx.socks"), ("ftp://a:hunter2@b", "correct")]
 )
-def test_an_unusable_proxy_is_named_with_a_mend_that_works(proxy, value, mend, monkeypatch):
+def test_an_unusable_proxy_is_named_with_a_fix_that_works(proxy, value, fix, monkeypatch):
     monkeypatch.setenv("ALL_PROXY", value)
-    with pytest.raises(sdk.HedgerowError, match=f"ALL_PROXY.*{mend}.*NO_PROXY") as caught:
+    with pytest.raises(sdk.HedgerowError, match=f"ALL_PROXY.*{fix}.*NO_PROXY") as caught:
         sdk.Client("https://hedgerow.test")
     assert "hunter2" not in str(caught.value)
     monkeypatch.setenv("NO_PROXY", "hedgerow.test")

@@ -267,7 +267,7 @@ class Session(ABC, Generic[S]):
 
     def _default_payoff(self) -> float:
         if self.settings.default_payoff is None:
-            raise InvalidError("default_payoff", "on_expiry 'default' needs the value to book")
+            raise InvalidError("default_payoff", "on_expiry 'default' needs the value to record")
         return self.settings.default_payoff
 
     def _assemble(self) -> None:

@@ -41,7 +41,7 @@ _VALUE = core_schema.union_schema(
     ],
     mode="left_to_right",
     custom_error_type="feature",
-    custom_error_message=f"must be a number no larger than {LARGEST:g} in size, a word of at most "
+    custom_error_message=f"must be a number no larger than {LARGEST:g} in size, text of at most "
     f"{LONGEST_WORD:,} characters, a boolean or null; give each part of a list or an object a name "
     "of its own",
 )

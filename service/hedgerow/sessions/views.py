@@ -9,11 +9,11 @@ from hedgerow.sessions.base import AnySession
 
 _RESERVED = (
     "Open decisions reserve their worst cases, which leaves little room for the next. Report or "
-    "cancel them sooner, set a wait, or use a session with a larger max_loss."
+    "cancel them sooner, set a wait, or raise max_loss with a PATCH."
 )
 _SHORT_OF_ROOM = (
-    "There is too little room for the stake that the session has learned to want. Gains add room, "
-    "and a session with a larger max_loss starts with more."
+    "There is too little room for the exposure that the session has learned to want. Gains add "
+    "room, and so does a larger max_loss, which a PATCH can set."
 )
 
 

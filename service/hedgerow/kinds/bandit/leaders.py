@@ -11,7 +11,9 @@ from hedgerow.sessions.state import Decision
 
 
 class Leader(Protocol):
-    def aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
+    def write_probabilities(
+        self, awake: Flags, chances: Chances, size: int, counted: bool
+    ) -> float:
         """Write its chances and predictions for `size` draws. Returns the mixing weight wanted."""
 
     def note_open(self, decision: Decision) -> None:
@@ -27,11 +29,13 @@ class Thompson:
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
 
-    def aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
+    def write_probabilities(
+        self, awake: Flags, chances: Chances, size: int, counted: bool
+    ) -> float:
         gate = self._gate
         # One seed for all counted decisions keeps sampling noise from moving users between arms.
         seed = gate.seed + (0 if counted else gate.state.tally.decisions + 1)
-        thompson.aim(gate.bandit, awake, seed, counted, chances)
+        thompson.write_probabilities(gate.bandit, awake, seed, counted, chances)
         return gate.wanted()
 
     def note_open(self, decision: Decision) -> None:
@@ -47,8 +51,10 @@ class PaperTree:
     def __init__(self, gate: Gate) -> None:
         self._gate = gate
 
-    def aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
-        return paper_leader.aim(self._gate.model, awake, chances)
+    def write_probabilities(
+        self, awake: Flags, chances: Chances, size: int, counted: bool
+    ) -> float:
+        return paper_leader.write_probabilities(self._gate.model, awake, chances)
 
     def note_open(self, decision: Decision) -> None:
         """The tree learns only from reports."""

@@ -126,8 +126,12 @@ class Personaliser:
 
     # As a `Leader`.
 
-    def aim(self, awake: Flags, chances: Chances, size: int, counted: bool) -> float:
-        return rounds.aim(self._gate.model, self.learner, awake, chances, size, False)
+    def write_probabilities(
+        self, awake: Flags, chances: Chances, size: int, counted: bool
+    ) -> float:
+        return rounds.write_probabilities(
+            self._gate.model, self.learner, awake, chances, size, False
+        )
 
     def note_open(self, decision: Decision) -> None:
         memo = decision.arrays[MEMO] = self.memo()

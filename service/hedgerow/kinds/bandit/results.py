@@ -40,8 +40,8 @@ def read(settings: BanditSettings, decision: Decision, report: BanditReport) -> 
         _add(results, int(decision.notes["arm"]), 1, reward_in(settings, report), settings)
         return results
     if report.totals is None or report.reward is not None:
-        mend = 'this decision had a count, so report only totals: {"a": {"count": 9, "reward": 2}}'
-        raise InvalidError("totals" if report.reward is None else "reward", mend)
+        fix = 'this decision had a count, so report only totals: {"a": {"count": 9, "reward": 2}}'
+        raise InvalidError("totals" if report.reward is None else "reward", fix)
     places = {name: i for i, name in enumerate(decision.names)}
     for name, total in report.totals.items():
         field = f"totals.{name[:128]}"
@@ -50,8 +50,8 @@ def read(settings: BanditSettings, decision: Decision, report: BanditReport) -> 
         _check_total(settings, field, total, decision.weights[places[name]])
         _add(results, places[name], total.count, total.reward, settings)
     if (drawn := int(results.counts.sum())) > (size := stored.size_of(decision)):
-        mend = f"they count {drawn:,} draws, but the decision covers {size:,}; leave out the others"
-        raise InvalidError("totals", mend)
+        fix = f"they count {drawn:,} draws, but the decision covers {size:,}; leave out the others"
+        raise InvalidError("totals", fix)
     return results
 
 
@@ -68,8 +68,8 @@ def scaled(settings: GateSettings, rewards: Floats) -> Floats:
 
 def _check_total(settings: BanditSettings, field: str, total: Total, weight: float) -> None:
     if total.count > 0 and weight == 0:
-        mend = "the decision gave this arm no chance; leave out draws made by other weights"
-        raise InvalidError(f"{field}.count", mend)
+        fix = "the decision gave this arm no chance; leave out draws made by other weights"
+        raise InvalidError(f"{field}.count", fix)
     low, high = (total.count * end for end in settings.payoff_range)
     nearest = min(max(total.reward, low), high)
     # A sum of rewards that are all at one end of the range can round to just beyond it.

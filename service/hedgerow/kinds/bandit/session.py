@@ -178,7 +178,9 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
     def _weigh(self, awake: Flags, base: Floats, size: int, counted: bool) -> Decision:
         rows = np.empty((4, len(awake)))
         rows[1] = base
-        wanted = self._leader.aim(awake, Chances(rows[0], rows[1], rows[2], rows[3]), size, counted)
+        wanted = self._leader.write_probabilities(
+            awake, Chances(rows[0], rows[1], rows[2], rows[3]), size, counted
+        )
         return self.gate.fit(rows, awake, wanted, size)
 
     def _describe(self, decision: Decision) -> dict[str, Any]:

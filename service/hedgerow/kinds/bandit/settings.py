@@ -64,11 +64,11 @@ def check(settings: BanditSettings, baseline: dict[str, float]) -> None:
         if name not in baseline:
             raise unknown_expert(f"min_share.{name}", name, baseline)
         if share > baseline[name] * (1 + 1e-9):
-            mend = (
+            fix = (
                 f"the baseline gives this arm {baseline[name]:.10g}, and the floor may need the "
                 "session to play its baseline; ask for no more, or give it more of the baseline"
             )
-            raise InvalidError(f"min_share.{name}", mend)
+            raise InvalidError(f"min_share.{name}", fix)
 
 
 def paper_window(settings: BanditSettings, exploration: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgerow.kinds.bandit.gate import Gate
 from hedgerow.learning.bandit import arms, intervals, reserve
-from hedgerow.learning.bandit.state import RIPE
+from hedgerow.learning.bandit.state import MATURED
 from hedgerow.learning.jit import Floats, column, read
 
 SHRINKAGE = 5.0  # clicks' worth of the overall mean that each arm's starts from, for `regret`
@@ -20,8 +20,8 @@ def figures(gate: Gate, promised: Floats) -> dict[str, Any]:
     (low, high), span, names = gate.settings.payoff_range, gate.span, gate.state.names
     counts, totals, dispersions = records = np.empty((3, len(names)))
     arms.describe(gate.bandit, records)
-    worth = 1 / dispersions
-    means = totals / np.maximum(counts, 1), *intervals.for_means(counts, totals, worth)
+    effective = 1 / dispersions
+    means = totals / np.maximum(counts, 1), *intervals.for_means(counts, totals, effective)
     lifts, winner = compare(gate)
     rows = zip(
         counts.tolist(), *np.clip(low + span * np.array(means), low, high).tolist(), strict=True
@@ -39,7 +39,7 @@ def figures(gate: Gate, promised: Floats) -> dict[str, Any]:
     if gate.settings.rule == "cushion":
         # Weighing rewards by their chances would rank a rare arm by its luck.
         overall = max(totals.sum(), 1e-9) / max(counts.sum(), 1)
-        steadied = (totals + SHRINKAGE / worth) / (counts + SHRINKAGE / worth / overall)
+        steadied = (totals + SHRINKAGE / effective) / (counts + SHRINKAGE / effective / overall)
         offered = column(gate.bandit.arms, "offered")
         # With context an arm is drawn where it does well, so its own mean flatters it.
         others = np.maximum(0.0, offered - promised[0]) + 1e-9
@@ -82,7 +82,7 @@ def advantage_interval(gate: Gate) -> list[float]:
     books, booked = read(gate.bandit.books), read(gate.model.ledger).advantage
     low, high = intervals.for_advantage(books)
     # What has settled may be a biased part of what is open, as when clicks come before silence.
-    unsettled = books.open_moved * reserve.rate_at_most(gate.bandit.evidence[RIPE], 1.0)
+    unsettled = books.open_moved * reserve.rate_at_most(gate.bandit.evidence[MATURED], 1.0)
     return [
         float(min(booked, gate.span * (low - unsettled))),
         float(max(booked, gate.span * (high + unsettled))),

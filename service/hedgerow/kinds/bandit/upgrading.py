@@ -20,6 +20,9 @@ def upgrade(settings: BanditSettings, state: State, version: int) -> None:
     old: Any = state.arrays["arms"]
     if version == 1:
         old = _from_format_1(state, settings.payoff_range[1] - settings.payoff_range[0])
+    else:
+        books: Any = state.arrays["books"]
+        state.arrays["books"] = recast(books, Books, matured_until=books["ripe_until"])
     state.arrays.pop("watches", None)
     state.arrays = fresh | state.arrays
     _from_format_2(state, old)
@@ -35,7 +38,7 @@ def _from_format_1(state: State, span: float) -> dict[str, Any]:
     state.arrays["books"] = table(
         Books,
         1,
-        ripe_until=state.tally.decisions,
+        matured_until=state.tally.decisions,
         graded=bool((np.abs(totals - totals.round()) > 1e-6).any()),
         open_draws=ledger["open"],
         open_moved=min(ledger["open"], ledger["reserved"] / span),
@@ -66,7 +69,7 @@ def _from_format_2(state: State, old: Any) -> None:
             arrays["arms"][name] = 0.0
     arrays["records"][:, 0], arrays["records"][:, 1] = totals, counts * level
     arrays["books"] = recast(arrays["books"], Books, settled=rounds)
-    arrays["tide"]["ripe"], arrays["tide"]["since"] = counts.sum(), rounds
+    arrays["tide"]["matured"], arrays["tide"]["since"] = counts.sum(), rounds
 
 
 def upgrade_decision(decision: Decision, version: int) -> None:

@@ -88,8 +88,8 @@ class BitSession(FullInformation[BitSettings]):
                 "payoff_range", "outcomes are signed, so low < 0 < high: try [-1, 1]"
             )
         if self._epsilon and not self._two_sided:
-            mend = "the curve for costs is for the rule 'paper' with no tree and no programs"
-            raise InvalidError("bet_cost" if settings.bet_cost else "epsilon", mend)
+            fix = "the curve for costs is for the rule 'paper' with no tree and no programs"
+            raise InvalidError("bet_cost" if settings.bet_cost else "epsilon", fix)
         if settings.bet_cost and not 1e-12 <= 2 * settings.bet_cost / self._scale < 1:
             raise InvalidError(
                 "bet_cost", "must be 0, or from 1e-12 to half of the largest outcome"
@@ -99,8 +99,8 @@ class BitSession(FullInformation[BitSettings]):
                 "epsilon", "must be at least twice bet_cost over the largest outcome"
             )
         if settings.turnover_fee and (settings.bet_cost or settings.whole_bets):
-            mend = "it is paid on a held position, so it goes with neither bet_cost nor whole_bets"
-            raise InvalidError("turnover_fee", mend)
+            fix = "it is paid on a held position, so it goes with neither bet_cost nor whole_bets"
+            raise InvalidError("turnover_fee", fix)
         for name in ("stop_loss", "seed"):
             if getattr(settings, name) is not None and not settings.whole_bets:
                 raise InvalidError(name, "only whole_bets uses this; turn that on or drop it")
@@ -191,8 +191,8 @@ class BitSession(FullInformation[BitSettings]):
         if outcome is not None:
             raise InvalidError("price", "report a price or an outcome, not both")
         if entry <= 0:
-            mend = "there is no earlier price; set start_price, or send a price when deciding"
-            raise InvalidError("price", mend)
+            fix = "there is no earlier price; set start_price, or send a price when deciding"
+            raise InvalidError("price", fix)
         return math.log(price / entry)
 
     def _feedback(self, report: BitReport, names: list[str], awake: Flags) -> Floats:

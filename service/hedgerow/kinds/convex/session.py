@@ -130,8 +130,8 @@ class ConvexSession(FullInformation[ConvexSettings]):
             raise InvalidError("gradient", f"report the cost's gradient, of length {dimension}")
         length = math.hypot(*report.gradient)
         if length > limit * OVERSHOOT and not self.settings.clip:
-            mend = f"its length {length:g} is above max_gradient {limit:g}; raise that, or set clip"
-            raise InvalidError("gradient", mend, code="out_of_range")
+            fix = f"its length {length:g} is above max_gradient {limit:g}; raise that, or set clip"
+            raise InvalidError("gradient", fix, code="out_of_range")
         return -np.array(report.gradient)
 
     def _read_rounds(self, rounds: Rounds) -> tuple[Flags, Floats, Floats]:

@@ -50,8 +50,8 @@ class PortfolioSettings(RosterSettings):
 
 def check(settings: PortfolioSettings) -> None:
     if settings.rule == "paper":
-        mend = "the paper's bounds are on sums, not on wealth; drop it, or use kind 'experts'"
-        raise InvalidError("rule", mend)
+        fix = "the paper's bounds are on sums, not on wealth; drop it, or use kind 'experts'"
+        raise InvalidError("rule", fix)
     rules.refuse_paper_settings(settings, "drop it")
     if settings.max_loss is None and settings.max_drawdown is None:
         raise InvalidError("max_loss", "give max_loss, max_drawdown or both, such as 0.2 for 20%")
@@ -60,11 +60,11 @@ def check(settings: PortfolioSettings) -> None:
             raise InvalidError(name, "it is a fraction of wealth below 1, such as 0.2 for 20%")
     ranges.check(settings.payoff_range)
     if settings.payoff_range[0] < -1:
-        mend = "a simple return is -1 at least; write a fall of 25% as -0.25"
-        raise InvalidError("payoff_range", mend)
+        fix = "a simple return is -1 at least; write a fall of 25% as -0.25"
+        raise InvalidError("payoff_range", fix)
     if settings.turnover_fee > LARGEST_FEE:
-        mend = f"it is a fraction of what is traded, {LARGEST_FEE} at most; write 0.1% as 0.001"
-        raise InvalidError("turnover_fee", mend)
+        fix = f"it is a fraction of what is traded, {LARGEST_FEE} at most; write 0.1% as 0.001"
+        raise InvalidError("turnover_fee", fix)
 
 
 def max_loss(settings: PortfolioSettings) -> float:

@@ -1,4 +1,4 @@
-"""What is known of each arm's reward, and how ripe draws come to be learned from."""
+"""What is known of each arm's reward, and how matured draws come to be learned from."""
 
 from hedgerow.learning.bandit import noise, tides
 from hedgerow.learning.bandit.state import COUNT, OPEN, PER_COHORT, TOTAL, Bandit
@@ -11,7 +11,7 @@ NEARLY_NONE = 0.15  # a share of silence that a tide alone could feign
 
 @inner
 def predict(bandit: Bandit, i: int) -> float:
-    """An arm's reward at the latest level, or 0 if none of its draws is ripe."""
+    """An arm's reward at the latest level, or 0 if none of its draws has matured."""
     arm = bandit.arms[i]
     trust = SETTLED if arm.is_known else 0.0
     count = arm.block_count + trust
@@ -20,7 +20,7 @@ def predict(bandit: Bandit, i: int) -> float:
 
 @inner
 def learn(bandit: Bandit, i: int, count: float, total: float, squares: float) -> None:
-    """Add ripe draws of one arm to the block.
+    """Add matured draws of one arm to the block.
 
     `squares` is the sum of the squared rewards, or negative if only their total is known.
     """
@@ -35,7 +35,7 @@ def learn(bandit: Bandit, i: int, count: float, total: float, squares: float) ->
         noise.note(bandit, i, errors, noise.as_coins(count, total, around), events / 2.0)
     arm.block_count += count
     arm.block_total += total
-    bandit.tide[0].ripe += count
+    bandit.tide[0].matured += count
 
 
 @kernel
@@ -59,7 +59,7 @@ def tally(bandit: Bandit, i: int, count: float, total: float, squares: float) ->
 
 @inner
 def waiting(bandit: Bandit, i: int, part: int) -> float:
-    """The count or total of an arm's draws that have settled, but are not ripe."""
+    """The count or total of an arm's draws that have settled, but not matured."""
     found = 0.0
     for k in range(bandit.books[0].cohorts):
         found += bandit.waiting[i, k * PER_COHORT + part]
@@ -72,7 +72,7 @@ def silent_share(bandit: Bandit) -> float:
 
     Where clicks come at once and silence only after the wait, what has settled is nearly all
     clicks, and the share is 1. Where every result is equally late, it is 0. It is whatever makes
-    the draws that are not yet ripe agree with those that are.
+    the draws that have not yet matured agree with those that are.
     """
     open_draws = settled = excess = missing = 0.0
     for i in range(len(bandit.arms)):
@@ -86,7 +86,7 @@ def silent_share(bandit: Bandit) -> float:
         missing += (mean - bandit.terms[0].silence) * bandit.waiting[i, OPEN]
     if settled == 0.0:
         return 0.0
-    if bandit.tide[0].ripe < FEW_OPEN or missing == 0.0:
+    if bandit.tide[0].matured < FEW_OPEN or missing == 0.0:
         return 1.0
     return min(1.0, excess / missing) if excess / missing > NEARLY_NONE else 0.0
 

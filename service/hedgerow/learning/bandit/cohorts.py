@@ -1,7 +1,7 @@
 """Holding results back until they are a fair sample.
 
 Clicks come in seconds and silence only after the wait, so what has settled so far says little of
-the reward rate. A decision is ripe once it and all before it have settled. Results wait for that
+the reward rate. A decision matures once it and all before it have settled. Results wait for that
 in a few cohorts of consecutive decisions, so the state does not grow with those that are open.
 """
 
@@ -10,9 +10,9 @@ from hedgerow.learning.bandit.state import (
     COHORTS,
     COUNT,
     EVIDENCE_SIZE,
+    MATURED,
     OPEN,
     PER_COHORT,
-    RIPE,
     SQUARES,
     TOTAL,
     Bandit,
@@ -44,22 +44,22 @@ def join(bandit: Bandit, number: int, arm: int) -> None:
 
 @inner
 def leave(bandit: Bandit, number: int, arm: int) -> int:
-    """Note that a decision is no longer open. Returns its cohort, or RIPE if it has none."""
+    """Note that a decision is no longer open. Returns its cohort, or MATURED if it has none."""
     books = bandit.books[0]
     if arm >= 0:  # or it has been retired
         bandit.waiting[arm, OPEN] = max(0.0, bandit.waiting[arm, OPEN] - 1.0)
-    if number > books.ripe_until:
+    if number > books.matured_until:
         for k in range(books.cohorts):
             if number <= bandit.cohorts[k].last:
                 bandit.cohorts[k].open -= 1
                 return k
-    return RIPE
+    return MATURED
 
 
 @inner
 def take(bandit: Bandit, k: int, i: int, count: float, total: float, squares: float) -> None:
-    """Keep an arm's results with cohort `k` or, if that is RIPE, learn from them."""
-    if k != RIPE:
+    """Keep an arm's results with cohort `k` or, if that is MATURED, learn from them."""
+    if k != MATURED:
         bandit.waiting[i, k * PER_COHORT + COUNT] += count
         bandit.waiting[i, k * PER_COHORT + TOTAL] += total
         bandit.waiting[i, k * PER_COHORT + SQUARES] += squares
@@ -68,7 +68,7 @@ def take(bandit: Bandit, k: int, i: int, count: float, total: float, squares: fl
 
 
 @inner
-def ripen(bandit: Bandit) -> None:
+def mature(bandit: Bandit) -> None:
     books = bandit.books[0]
     tides.compare(bandit)
     while books.cohorts > 0:
@@ -78,11 +78,11 @@ def ripen(bandit: Bandit) -> None:
         if first.open > 0 and not given_up:
             return
         for j in range(EVIDENCE_SIZE):
-            bandit.evidence[RIPE, j] += bandit.evidence[0, j]
+            bandit.evidence[MATURED, j] += bandit.evidence[0, j]
         for i in range(len(bandit.arms)):
             row = bandit.waiting[i]
-            take(bandit, RIPE, i, row[COUNT], row[TOTAL], row[SQUARES])
-        books.ripe_until = first.last
+            take(bandit, MATURED, i, row[COUNT], row[TOTAL], row[SQUARES])
+        books.matured_until = first.last
         _drop(bandit, 0)
         tides.compare(bandit)
 

@@ -16,11 +16,11 @@ PRIOR = 4.0  # the mixture's precision, which is tightest after a few of the lar
 EFFECTS, EFFECT_SHARES = np.array([0.2, 0.02]), np.array([0.1, 0.9])
 
 
-def for_means(counts: Floats, totals: Floats, worth: Floats) -> tuple[Floats, Floats]:
-    """Clopper and Pearson's intervals, with each reward counted as `worth` coin flips."""
+def for_means(counts: Floats, totals: Floats, effective: Floats) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's intervals, with each reward counted as `effective` coin flips."""
     from scipy.special import betaincinv
 
-    won, missed = worth * totals, worth * np.maximum(0.0, counts - totals)
+    won, missed = effective * totals, effective * np.maximum(0.0, counts - totals)
     lows = np.where(won > 0, betaincinv(won, missed + 1, MISSED), 0.0)
     return lows, np.where(missed > 0, betaincinv(won + 1, missed, 1 - MISSED), 1.0)
 

@@ -7,7 +7,7 @@ from hedgerow.learning.model import Model
 
 
 @kernel
-def aim(model: Model, awake: Flags, chances: Chances) -> float:
+def write_probabilities(model: Model, awake: Flags, chances: Chances) -> float:
     """Write the tree's chances. Returns the gate, which leaves γ on the uniform baseline."""
     tree.weigh_baseline(model, awake)
     tree.propose(model, awake, model.mix)

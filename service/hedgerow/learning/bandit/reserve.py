@@ -1,6 +1,6 @@
 """`reserve: measured`: what open draws may plausibly lose, if rates stay like the recent ones.
 
-The evidence is over ripe draws, and fades. Its `EDGE` is the leader's estimated gain over the
+The evidence is over matured draws, and fades. Its `EDGE` is the leader's estimated gain over the
 baseline for each unit of chance moved. Each draw has a `WEIGHT` in that, the inverse of its
 leverage, so a draw that says little counts for little. `NOISE` sums squared errors of prediction.
 """
@@ -14,9 +14,9 @@ from hedgerow.learning.bandit.state import (
     EDGE,
     EDGE_SQUARES,
     EVIDENCE_SIZE,
+    MATURED,
     NOISE,
     REWARD,
-    RIPE,
     WEIGHT,
     Bandit,
 )
@@ -34,7 +34,7 @@ MEMORY, WAITS_REMEMBERED = 10_000.0, 4.0
 @inner
 def outlook(bandit: Bandit) -> tuple[float, float]:
     """A lower bound on the leader's edge, and an upper bound on a reward's squared error."""
-    sums = bandit.evidence[RIPE]
+    sums = bandit.evidence[MATURED]
     large = min(1.0, LARGE * noise.pooled(bandit, SIGMAS)[0])
     squares = _at_most(sums[NOISE], sums[DRAWS], large**2)
     edge = -rate_at_most(sums, large)  # moving a draw cannot lose more than it would have earned
@@ -69,11 +69,11 @@ def plausible_loss(
 def fade(bandit: Bandit, draws: float) -> None:
     kept = math.exp(-draws / max(MEMORY, WAITS_REMEMBERED * bandit.books[0].open_draws))
     for j in range(EVIDENCE_SIZE):
-        bandit.evidence[RIPE, j] *= kept * kept if j == EDGE_SQUARES else kept
+        bandit.evidence[MATURED, j] *= kept * kept if j == EDGE_SQUARES else kept
 
 
 @inner
 def forget_edge(bandit: Bandit) -> None:
     """After a change, the leader's old edge says nothing."""
     for j in range(WEIGHT, EVIDENCE_SIZE):
-        bandit.evidence[RIPE, j] = 0.0
+        bandit.evidence[MATURED, j] = 0.0

@@ -34,9 +34,11 @@ def play(model: Model, bandit: Bandit, batch: Batch) -> None:
     for t in range(len(batch.rewards)):
         awake, chances = batch.awake[t], chances_of(batch, t)
         if by_paper:
-            gate = paper_leader.aim(model, awake, chances)
+            gate = paper_leader.write_probabilities(model, awake, chances)
         else:
-            thompson.aim(bandit, awake, batch.seed + batch.first + t, False, chances)
+            thompson.write_probabilities(
+                bandit, awake, batch.seed + batch.first + t, False, chances
+            )
             span = 0.0 if batch.warm_start else bandit.terms[0].span
             gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), span)
         arm = finish(model, bandit, batch, t, gate)

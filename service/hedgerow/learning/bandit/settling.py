@@ -21,9 +21,9 @@ from hedgerow.learning.bandit.state import (
     DRAWS,
     EDGE,
     EDGE_SQUARES,
+    MATURED,
     NOISE,
     REWARD,
-    RIPE,
     TOTALS,
     WEIGHT,
     Bandit,
@@ -42,7 +42,7 @@ def settle(
 ) -> float:
     """Close an open decision, and return what it books: its draws' gain less a `forfeit`."""
     terms, books, ledger = bandit.terms[0], bandit.books[0], model.ledger[0]
-    cohort = RIPE
+    cohort = MATURED
     if ticket.arm >= 0:
         cohort = cohorts.leave(bandit, ticket.number, draws.rows[ticket.arm])
     count = reward = 0.0
@@ -71,7 +71,7 @@ def settle(
                 squares = total * total if draws.counts[i] == 1.0 else -1.0
                 arms.tally(bandit, row, draws.counts[i], total, squares)
                 cohorts.take(bandit, cohort, row, draws.counts[i], total, squares)
-    cohorts.ripen(bandit)
+    cohorts.mature(bandit)
     booked = max(gain * terms.span - forfeit, -ticket.worst)  # but for rounding, it is no less
     ledger.rounds += int(count)
     ledger.cushions = 0.0  # they hold nothing that the guard should write down

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hedgerow.learning.jit import Flags, Floats, Table
 
 COHORTS = 6
-RIPE = COHORTS  # the row of `evidence` after the cohorts' own
+MATURED = COHORTS  # the row of `evidence` after the cohorts' own
 
 # An arm's row of `waiting`: these three for each cohort, then its open draws.
 COUNT, TOTAL, SQUARES = range(3)
@@ -42,7 +42,7 @@ class Arm:
     count: float  # every draw that has settled
     total: float
     offered: float  # settled draws in which it could have been chosen
-    block_count: float  # the ripe draws that have not been compared yet
+    block_count: float  # the matured draws that have not been compared yet
     block_total: float
     block_lumped: float  # those of them whose rewards are known only as a total
     expected: float  # its reward at the latest level, once `is_known`
@@ -65,7 +65,7 @@ class Memory:
 class Tide:
     """The level that all arms share. It is a reward over an exposure, each a fading sum."""
 
-    ripe: float  # draws
+    matured: float  # draws
     recent_reward: float
     recent_exposure: float
     usual_reward: float
@@ -112,7 +112,7 @@ class Cohort:
 
 class Books:
     cohorts: int  # how many are in use
-    ripe_until: int  # decisions up to this number are in no cohort
+    matured_until: int  # decisions up to this number are in no cohort
     last_size: int  # the draws that the last decision covered
     last_scale: float  # and the spans that each stood for, the last time that any was at risk
     is_mixed: bool  # whether the last totals had draws of several arms

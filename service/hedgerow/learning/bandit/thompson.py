@@ -34,7 +34,9 @@ SIGMAS, MANY_DRAWS = 4.0, 100.0
 
 
 @kernel
-def aim(bandit: Bandit, awake: Flags, seed: int, many: bool, chances: Chances) -> None:
+def write_probabilities(
+    bandit: Bandit, awake: Flags, seed: int, many: bool, chances: Chances
+) -> None:
     """Write the leader's chances, and the rewards that it predicts. `many` draws will use them."""
     np.random.seed(seed % 2**32)  # the compiled generator, not NumPy's global one
     present, odds = _gather(bandit, awake, many, chances), 0.0
@@ -82,7 +84,9 @@ def _gather(bandit: Bandit, awake: Flags, many: bool, chances: Chances) -> int:
     share, present = arms.silent_share(bandit), 0
     noise.write_units(bandit)
     # For rare clicks a prediction saves little noise, and without one silence records exactly 0.
-    predicts = bandit.books[0].graded or (many and _is_mostly_luck_of_the_draw(bandit))
+    # Under `worst_case`, a caller can then work out the ledger from its own log.
+    totalled = many and bandit.terms[0].measured
+    predicts = bandit.books[0].graded or (totalled and _is_mostly_luck_of_the_draw(bandit))
     for i in range(len(awake)):
         arm, silent = bandit.arms[i], share * bandit.waiting[i, OPEN]
         total = arm.block_total + arms.waiting(bandit, i, TOTAL)

@@ -1,6 +1,6 @@
 """Telling a change in how the arms compare from a tide that lifts and lowers them all.
 
-Ripe draws are gathered in blocks, and each block is foretold by several `memories`:
+Matured draws are gathered in blocks, and each block is foretold by several `memories`:
 
 - The current one has everything since the last change.
 - Challengers are born all the time. Each has forgotten the arm that is played most, and holds

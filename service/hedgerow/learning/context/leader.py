@@ -49,7 +49,7 @@ def noise(summary: Summary) -> float:
 
 
 @inner
-def aim(
+def write_probabilities(
     learner: Learner, awake: Flags, base: Floats, draws: int, target: Floats, predicted: Floats
 ) -> None:
     """Write the leader's weights for so many `draws`, and each arm's predicted reward."""
@@ -172,7 +172,7 @@ def learn(learner: Learner, arm: int, base: float, reward: float, draws: float) 
 
 @kernel
 def remember(learner: Learner, draws: float, memo: Floats) -> None:
-    """Note a decision that `aim` has just made, and keep its inputs in `memo`."""
+    """Note a decision that `write_probabilities` has just made, and keep its inputs in `memo`."""
     summary, count, total, squares = learner.summary[0], 0, 0.0, 0.0
     for arm in range(len(learner.fits)):
         if not math.isnan(learner.scores[0, arm]):

@@ -58,11 +58,13 @@ def play(
         arm, reward, predicted = drawn.arms[t], drawn.rewards[t], log.predicted[t]
         if log.contextual:
             rounds.see(bandit, learner, contexts.numbers[t], contexts.words[t])
-            leader.aim(learner, log.awake, chances.base, 1, chances.lead, predicted)
+            leader.write_probabilities(learner, log.awake, chances.base, 1, chances.lead, predicted)
             leader.learn(learner, arm, chances.base[arm], reward, 1.0)
             gate = rounds.gate(model, False)
         else:
-            thompson.aim(bandit, log.awake, log.seed + model.ledger[0].rounds, False, chances)
+            thompson.write_probabilities(
+                bandit, log.awake, log.seed + model.ledger[0].rounds, False, chances
+            )
             for i in range(len(predicted)):
                 predicted[i] = arms.predict(bandit, i)
             gate = stakes.gate(model, stakes.limit(model.ledger[0].rounds), bandit.terms[0].span)

@@ -56,11 +56,11 @@ def see(bandit: Bandit, learner: Learner, numbers: Floats, words: Words) -> None
 
 
 @kernel
-def aim(
+def write_probabilities(
     model: Model, learner: Learner, awake: Flags, chances: Chances, draws: int, free: bool
 ) -> float:
     """Write the leader's chances and predictions for the current inputs. Returns the gate."""
-    leader.aim(learner, awake, chances.base, draws, chances.lead, chances.predicted)
+    leader.write_probabilities(learner, awake, chances.base, draws, chances.lead, chances.predicted)
     leader.temper(learner, chances.predicted)
     return gate(model, free)
 
@@ -79,7 +79,7 @@ def play(
     for t in range(first, len(batch.rewards)):
         chances = rounds.chances_of(batch, t)
         see(bandit, learner, contexts.numbers[t], contexts.words[t])
-        wanted = aim(model, learner, batch.awake[t], chances, 1, batch.warm_start)
+        wanted = write_probabilities(model, learner, batch.awake[t], chances, 1, batch.warm_start)
         arm = rounds.finish(model, bandit, batch, t, wanted)
         leader.expect(learner, arm, chances.base[arm], memo)
         leader.correct(learner, arm, memo, batch.rewards[t, arm])

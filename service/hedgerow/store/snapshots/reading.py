@@ -153,7 +153,7 @@ def _load_history(saved: SavedState, times: SavedTimes | None) -> History:
         history.began, history.low_time, history.latest = times.began, times.low, times.latest
         dates = [times.began, *history.times.flat, *[times.low] * bool(history.low), times.latest]
         if len(history.times) != len(history.stretches) or dates != sorted(dates):
-            raise invalid("times", "they must date each stretch of the history, in order")
+            raise invalid("times", "they must date each bucket of the history, in order")
     return history
 
 
