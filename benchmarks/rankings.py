@@ -115,8 +115,8 @@ def beside_peer(data: Path, label: str, seed: int = 1) -> list[object]:
 
 def run(data: Path | None) -> None:
     rows = chain(
-        (gains(name, world) for name, world in catalogues.WORLDS.items()),
-        (gains(name, world, SEEDS[:3]) for name, world in catalogues.HELD_OUT.items()),
+        (gains(name, w, SEEDS[: 4 if w.slots > 3 else 8]) for name, w in catalogues.WORLDS.items()),
+        (gains(name, world, SEEDS[:2]) for name, world in catalogues.HELD_OUT.items()),
     )
     headings = ["world", "Hedgerow", "the best order", "share"]
     show("Clicks gained over the caller's order", headings, rows)

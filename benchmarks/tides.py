@@ -107,7 +107,8 @@ def learning(name: str, world: World, seeds: range = SEEDS) -> list[object]:
     ]
 
 
-def false_winners(name: str, world: World, seeds: range = MANY_SEEDS) -> list[object]:
+def false_winners(name: str, world: World) -> list[object]:
+    seeds = MANY_SEEDS if len(world.means(0)) < 100 else SEEDS
     runs = [hedgerow(world, seed, reads=True) for seed in seeds]
     covered = _share([np.all(run.covered, axis=0) for run in runs])
     return [name, _share([any(run.winners) for run in runs]), covered]
