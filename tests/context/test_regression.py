@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from hedgerow.learning.context import soundness, tide
-from hedgerow.learning.context.state import LEVEL, MEMO_INPUTS, SILENCE, regression
+from hedgerow.learning.context.state import BASELINE, LEVEL, MEMO_INPUTS, SILENCE, regression
 from hedgerow.learning.jit import read
 from hedgerow.store.formats import codec
 from tests.context.people import ARMS, chooser, visitors
+from tests.support.local import Local
 
 
 def from_scratch(learner, arm, seen):
@@ -101,3 +102,23 @@ def test_the_rows_written_one_at_a_time_are_the_whole_state():
         write()
     assert local.session.personaliser.learner.summary["faded"] < 0
     assert np.median(sizes) <= 1
+
+
+def test_each_arms_variance_is_its_own_whatever_its_neighbours():
+    """Arms are taken in groups, which one that sleeps or has another baseline chance breaks."""
+    arms, rng = [f"arm{k}" for k in range(11)], np.random.default_rng(0)
+    local = Local(kind="bandit", experts=arms, max_loss=500, seed=0)
+    for t in range(300):
+        context = {"x": rng.normal(), "land": str(rng.integers(5)), "age": t % 2 or None}
+        awake = [arm for arm in arms if rng.random() < 0.85] or arms
+        baseline = rng.choice(["uniform", *awake[:2]]).item()
+        answer = local.decide(context=context, available=awake, baseline=baseline)
+        learner = local.session.personaliser.learner
+        for arm in map(arms.index, awake):
+            inputs = learner.inputs.copy()
+            inputs[BASELINE] = answer["record"].places[1, arm]
+            products = (2 - np.eye(len(inputs))) * np.outer(inputs, inputs)
+            covariance = regression(learner.regressions[arm], len(inputs)).covariance
+            expected = covariance @ products[np.tril_indices(len(inputs))]
+            assert learner.scores[1, arm] == pytest.approx(expected, rel=1e-6)
+        local.report(answer, reward=float(rng.random() < 0.3))

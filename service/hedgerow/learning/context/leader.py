@@ -54,16 +54,13 @@ def write_probabilities(
 ) -> None:
     """Write the leader's weights for so many `draws`, and each arm's predicted reward."""
     summary, means, variances = learner.summary[0], learner.scores[0], learner.scores[1]
-    inputs, paired_at, level = learner.inputs, math.nan, tide.level(summary)
+    level = tide.level(summary)
+    _find_variances(learner, awake, base)
     for arm in range(len(awake)):
         target[arm], predicted[arm], means[arm] = 0.0, 0.0, math.nan
         if awake[arm]:
-            if base[arm] != paired_at:
-                inputs[BASELINE] = paired_at = base[arm]
-                ridge.pair_up(inputs, learner.pairs)
-            own = regression(learner.regressions[arm], len(inputs))
-            means[arm] = ridge.dot(own.coefficients, inputs)
-            variances[arm] = ridge.variance(own.covariance, inputs, learner.pairs)
+            learner.inputs[BASELINE] = base[arm]
+            means[arm] = _predict(learner, arm)
             predicted[arm] = _in_range(level * means[arm])
     deviation, time = math.sqrt(noise(summary)), math.log(2 + summary.evidence)
     optimism = math.sqrt(noise(summary) + MISFIT * summary.spread)
@@ -80,6 +77,23 @@ def write_probabilities(
                 if best < 0 or means[arm] + bonus > highest:
                     best, highest = arm, means[arm] + bonus
         target[best] += 1.0 / portions
+
+
+@inner
+def _find_variances(learner: Learner, awake: Flags, base: Floats) -> None:
+    """Neighbouring arms go together if the baseline gives them the same chance."""
+    inputs, pairs, first = learner.inputs, learner.pairs, 0
+    ridge.pair_up(inputs, pairs)
+    while first < len(awake):
+        stop, most = first + 1, min(len(awake), first + ridge.TOGETHER)
+        if awake[first]:
+            while stop < most and awake[stop] and base[stop] == base[first]:
+                stop += 1
+            if inputs[BASELINE] != base[first]:
+                ridge.change_input(inputs, pairs, BASELINE, base[first])
+            rows = learner.regressions[first:stop]
+            ridge.variances(rows, inputs, pairs, learner.scores[1, first:stop])
+        first = stop
 
 
 @inner

@@ -8,6 +8,7 @@ from hedgerow.learning.context.state import Regression
 from hedgerow.learning.jit import Floats, everywhere, inner, loose_sum
 
 LEAST_PIVOT = 1e-9  # a step that takes data away divides by no less
+TOGETHER = 4  # regressions whose variances are found in one pass
 
 
 @everywhere
@@ -42,24 +43,61 @@ def pair_up(inputs: Floats, pairs: Floats) -> None:
 
 
 @inner
-def variance(covariance: Floats, inputs: Floats, pairs: Floats) -> float:
-    """`xᵀPx`, the variance of a prediction, in one long sum for each run of non-zero inputs."""
-    start, total = 0, 0.0
+def change_input(inputs: Floats, pairs: Floats, slot: int, value: float) -> None:
+    """Set one input, and those of `pairs` that it is in."""
+    inputs[slot] = value
     for i in range(len(inputs)):
-        if inputs[i] == 0.0:
-            total += dot(covariance[start : triangle(i)], pairs[start:])
-            start = triangle(i + 1)
-    return max(0.0, total + dot(covariance[start:], pairs[start:]))
+        pairs[triangle(max(i, slot)) + min(i, slot)] = 2 * inputs[i] * value
+    pairs[triangle(slot) + slot] /= 2
+
+
+@loose_sum
+def _add_dots(rows: Floats, start: int, pairs: Floats, totals: Floats) -> None:
+    """Add to each of `totals` the dot product of `pairs` with its row, from `start` on.
+
+    One sum must wait for each of its additions in turn, so TOGETHER of them cost little more.
+    """
+    last = len(rows) - 1
+    one, two = rows[0, start:], rows[min(1, last), start:]
+    three, four = rows[min(2, last), start:], rows[last, start:]
+    first = second = third = fourth = 0.0
+    for i in range(len(pairs)):
+        first += one[i] * pairs[i]
+        second += two[i] * pairs[i]
+        third += three[i] * pairs[i]
+        fourth += four[i] * pairs[i]
+    sums = first, second, third, fourth
+    for k in range(len(rows)):
+        totals[k] += sums[k]
 
 
 @inner
+def variances(rows: Floats, inputs: Floats, pairs: Floats, out: Floats) -> None:
+    """Write `xᵀPx`, the variance of a prediction, for up to TOGETHER regressions' rows.
+
+    It is one long sum for each run of non-zero inputs.
+    """
+    start, covariance = 0, rows.shape[1] - len(pairs)
+    for k in range(len(out)):
+        out[k] = 0.0
+    for i in range(len(inputs) + 1):
+        if i == len(inputs) or inputs[i] == 0.0:
+            if start < triangle(i):
+                _add_dots(rows, covariance + start, pairs[start : triangle(i)], out)
+            start = triangle(i + 1)
+    for k in range(len(out)):
+        out[k] = max(0.0, out[k])
+
+
+@loose_sum
 def _gain(covariance: Floats, inputs: Floats, out: Floats) -> None:
     """Write `Px`: how the coefficients move for each unit of reward at these inputs."""
     for i in range(len(inputs)):
-        row = covariance[triangle(i) : triangle(i + 1)]
-        out[i] = dot(row, inputs)
-        if inputs[i] != 0.0:
-            _add(out, inputs[i], row[:i])
+        row, own, total = covariance[triangle(i) :], inputs[i], 0.0
+        for j in range(i):
+            total += row[j] * inputs[j]
+            out[j] += row[j] * own
+        out[i] = total + row[i] * own
 
 
 @inner
