@@ -43,12 +43,15 @@ class Cells:
     @classmethod
     def of_objects(cls, objects: Sequence[dict[str, Any] | None]) -> "Cells":
         given = [one or {} for one in objects]
-        keys = list(chain.from_iterable(given))
-        names = {name: place for place, name in enumerate(dict.fromkeys(keys))}
-        places = np.fromiter(map(names.__getitem__, keys), np.int64, len(keys))
+        keys, names = list(chain.from_iterable(given)), list(given[0])
+        if len(keys) == len(names) * len(given) and keys == names * len(given):  # as is usual
+            places = np.tile(np.arange(len(names)), len(given))
+        else:
+            known = {name: place for place, name in enumerate(dict.fromkeys(keys))}
+            names, places = list(known), np.fromiter(map(known.__getitem__, keys), np.int64)
         rounds = np.arange(len(given)).repeat(list(map(len, given)))
         values = list(chain.from_iterable(map(dict.values, given)))
-        return cls._without_nulls(list(names), rounds, places, values)
+        return cls._without_nulls(names, rounds, places, values)
 
     @classmethod
     def _without_nulls(
