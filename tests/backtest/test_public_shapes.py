@@ -4,14 +4,17 @@ that all work, and of which the first gives the right reading."""
 import json
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from hedgerow.backtest.prepare import experiments
+from tests.backtest import public_tables as tables
 from tests.backtest.conftest import offered
 
 TABLES = Path(__file__).parent / "tables"
 FUND, N = "--baseline cash --max-drawdown 0.2", "--max-loss 100 --seed 1"
+LOSS = "--max-loss 100"
 LOG = "a log of decisions, with {!r} as its action, {!r} as its {}"
 
 
@@ -93,6 +96,79 @@ def test_refused_with_commands_that_work(cli, run, name, action, reward, left_ou
 def test_refused_with_the_cause(run, name, flags, cause):
     result = run(name, flags)
     assert (result.exit_code, cause in result.stderr) == (1, True), result.stderr
+
+
+@pytest.mark.parametrize(
+    ("table", "flags", "used"),
+    [
+        (tables.long_returns, FUND, "'monthly_return'"),
+        (tables.fridays, FUND, "'portfolio_value', 'ndx'"),
+        (tables.two_returns, FUND, "'strategy_return', 'spy_return'"),
+        (tables.idle_fund, FUND, "prices columns used 'nav'"),
+        (tables.stocks, FUND, "'AdjClose'"),
+        (tables.retail, LOSS, "'SARIMA(1,1,1)(0,1,1,12)', 'actual'"),
+    ],
+)
+def test_made_up_and_read(cli, table, flags, used):
+    assert f"{used} left out" in flat(cli(tables.made(table), *flags.split()).stdout)
+
+
+NAV = "--max-drawdown 0.2 --baseline benchmark_nav"
+# A table, its flags, and what one of the offered commands must say. None: no reading is right.
+REFUSED = [
+    (
+        tables.trips,
+        LOSS,
+        "cost replayed as kind bandit columns used 'group', 'delivery_time_minutes' left",
+    ),
+    (tables.players, LOSS, LOG.format("ab_group", "deposit_converted", "reward")),
+    (tables.emails, LOSS, "'email_version' (it gives the action away)"),
+    (tables.leads, LOSS, LOG.format("group", "converted", "reward")),
+    (tables.landing_pages, LOSS, LOG.format("variant", "converted", "reward")),
+    (tables.revenues, LOSS, "used 'group', 'revenue', 'age_group', 'device' left"),
+    (tables.retention, LOSS, LOG.format("ab_group", "retention_7", "reward")),
+    (
+        tables.times_of_clicks,
+        LOSS,
+        LOG.format("experimental_group", "ad_click_timestamp", "reward"),
+    ),
+    (tables.funnels, LOSS, "'Purchase' as its reward, 'Impressions' as its trials"),
+    (tables.strategies, FUND, "used 'base_strategy', 'enhanced_strategy', 'csi300' left"),
+    (tables.strategies, "--baseline csi300 --max-loss 1", "'csi300' left out 'turnover'"),
+    (tables.account, LOSS, "used 'Trade_PnL' left"),
+    (tables.account, FUND, "used 'Return_%' left"),
+    (tables.fund, NAV, "prices columns used 'nav', 'benchmark_nav' left"),
+    (lambda rng: tables.fund(rng, 90), LOSS, "prices columns used 'nav', 'benchmark_nav' left"),
+    (tables.stations, LOSS, "used 'forecasted_temp_c', 'actual_temp_c' left"),
+    (tables.budgets, LOSS, "used 'budget', 'forecast', 'actual' left"),
+    (tables.late_forecasts, LOSS, "'lstm_forecast', 'actual_revenue' left out 'actual_revenue_fc'"),
+    (tables.poor_forecast, LOSS, "forecasts of 'Cena_Rzeczywista'"),
+    (tables.forecasts_alone, f"{LOSS} --baseline tmax_prev", None),
+    *((table, LOSS, None) for table in (tables.summary_of_a_test, tables.channels, tables.weather)),
+    *((table, LOSS, None) for table in (tables.interest_rates, tables.no_outcomes_yet)),
+    *((table, LOSS, None) for table in (tables.copied_profits, tables.one_campaign)),
+    (tables.metrics, LOSS, None),
+    *((table, LOSS, None) for table in (tables.factory, tables.countries, tables.mining)),
+]
+
+
+@pytest.mark.parametrize(("table", "flags", "right"), REFUSED)
+def test_made_up_and_refused(cli, table, flags, right):
+    refusal = cli(tables.made(table), *flags.split())
+    assert refusal.exit_code == 1
+    results = [cli(*command) for command in offered(refusal)]
+    assert [one.stderr for one in results if one.exit_code] == []
+    assert right is None or any(right in flat(one.stdout) for one in results)
+
+
+@pytest.mark.parametrize("rate", [0.33, 0.02])
+def test_a_click_may_be_just_its_time(status, rate):
+    rows = pd.DataFrame(tables.times_of_clicks(np.random.default_rng(1), rate))
+    flags = "--action-column experimental_group --reward-column ad_click_timestamp --ab-test"
+    arms = status(rows.to_csv(index=False), *f"{N} {flags}".split())["arms"]
+    clicks = (rows.ad_click_timestamp != "").groupby(rows.experimental_group)
+    assert {name: arm["count"] for name, arm in arms.items()} == dict(clicks.size())
+    assert {name: arm["mean"] for name, arm in arms.items()} == pytest.approx(dict(clicks.mean()))
 
 
 def test_the_order_of_rows_does_not_change_an_arms_mean(run):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgerow.backtest.metrics import Curves, Rounds, Score, Statistics
 from hedgerow.backtest.ope import lift
-from hedgerow.backtest.ope.estimators import Policies, Policy, Z
+from hedgerow.backtest.ope.estimators import Policies, Policy, Z, named
 from hedgerow.backtest.prepare.logs import Log
 from hedgerow.kinds import AnySession
 from hedgerow.kinds.bandit import results
@@ -48,8 +48,8 @@ class Estimates(Score):
 
     def _estimate(self, policy: Policy) -> dict[str, Any]:
         low, high = self._settings.payoff_range
-        ends = (min(high, low + (high - low) * end) for end in policy.interval())
-        found = dict(zip(("mean", "low", "high"), ends, strict=True))
+        ends = named(policy.interval(), high - low, low)
+        found = {name: min(high, end) for name, end in ends.items()}
         return found | {"effective_sample_size": policy.effective_size}
 
     def _always(self, arm: int, rows: float) -> Policy:
@@ -111,7 +111,7 @@ class Estimates(Score):
                 1 if low > 0 else -1 if high < 0 else 0 if max(high, -low) < SAME * level else None
             )
         span = self._settings.payoff_range[1] - self._settings.payoff_range[0]
-        return {"mean": span * gain, "low": span * low, "high": span * high, "lead": lead}
+        return named((gain, low, high), span) | {"lead": lead}
 
     def statistics(self, status: dict[str, Any]) -> Statistics:
         own, baseline, logged = every = [Policy(self._policies, k) for k in range(len(POLICIES))]

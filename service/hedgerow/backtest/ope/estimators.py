@@ -98,5 +98,11 @@ class Policy:
         return [float(s + Z * math.sqrt(variance + s**2)) for s in (-pulls.min(), pulls.max())]
 
 
+def named(interval: Interval, span: float, start: float = 0.0) -> dict[str, float]:
+    """In the log's own units."""
+    mean, low, high = (start + span * end for end in interval)
+    return {"mean": mean, "low": low, "high": high}
+
+
 def _in_range(reward: float) -> float:
     return min(1.0, max(0.0, float(reward)))

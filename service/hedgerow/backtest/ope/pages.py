@@ -15,20 +15,14 @@ import numpy as np
 
 from hedgerow.backtest.metrics import Curves, Rounds, Score, Statistics
 from hedgerow.backtest.ope.estimates import FEW_DECISIONS, FEW_REWARDS
-from hedgerow.backtest.ope.estimators import Policies, Policy, Z
+from hedgerow.backtest.ope.estimators import Policies, Policy, Z, named
 from hedgerow.backtest.prepare.pages import Page
 from hedgerow.backtest.read.arrow import Ints
 from hedgerow.learning.jit import Floats
 from hedgerow.sessions.state import Played
 
-_OF_A_LOG = (
-    "id",
-    "kind",
-    "max_loss",
-    "settings",
-    "preferences",
-    "experts",
-)  # the rest is the floor's
+# The rest of a session's status is about its floor.
+_OF_A_LOG = ("id", "kind", "max_loss", "settings", "preferences", "experts")
 
 
 class PageEstimates(Score):
@@ -108,23 +102,14 @@ class PageEstimates(Score):
     def _estimates(self) -> dict[str, Any]:
         own, base, (low, high) = Policy(self._policies, 0), Policy(self._policies, 1), self._span
 
-        def ends(interval: tuple[float, ...], start: float) -> dict[str, float]:
-            return dict(
-                zip(
-                    ("mean", "low", "high"),
-                    (start + (high - low) * end for end in interval),
-                    strict=True,
-                )
-            )
-
         found: dict[str, Any] = {
-            name: ends(one.interval(), low)
+            name: named(one.interval(), high - low, low)
             | {"effective_sample_size": one.effective_size, "unseen": one.unseen}
             for name, one in (("learned", own), ("baseline", base))
         }
         is_enough = min(own.effective_size, base.effective_size) >= FEW_DECISIONS
         return found | {
-            "gain": ends(base.gain_of(own), 0),
+            "gain": named(base.gain_of(own), high - low),
             "enough_data": is_enough and self._sums["rewarded"] >= FEW_REWARDS,
             "miscounted": own.is_overweight or base.is_overweight,
         }

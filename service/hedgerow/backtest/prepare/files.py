@@ -16,7 +16,7 @@ from hedgerow.backtest.prepare.horizons.table import load as load_horizons
 from hedgerow.backtest.prepare.loading import Loaded
 from hedgerow.backtest.prepare.table import Table
 from hedgerow.backtest.read import files
-from hedgerow.backtest.read.cells import as_text
+from hedgerow.backtest.read.cells import as_text, within
 from hedgerow.backtest.read.grid import key
 from hedgerow.backtest.read.pages import PageGrid
 from hedgerow.backtest.read.stacked import StackedGrid
@@ -106,13 +106,9 @@ def _join(paths: Sequence[Path], options: Options, account: Account, progress: P
     are_prices = set()
     for path in paths:
         own = Account()
-        try:
-            with files.unbroken(path):
-                found = _plan(path, each, own, progress)
-                tables[path] = _one(found, path)
-        except InvalidError as error:
-            place = error.field if error.field == path.name else f"{path.name}, {error.field}"
-            raise InvalidError(place, error.detail) from None
+        with within(path.name), files.unbroken(path):
+            found = _plan(path, each, own, progress)
+            tables[path] = _one(found, path)
         if tables[path].names != [options.cash_yield]:
             are_prices.add(found.are_prices)
         account.include(own, path.name)

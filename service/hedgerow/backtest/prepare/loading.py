@@ -1,4 +1,4 @@
-"""Adapter a table's rounds, as its plan says."""
+"""Load a table's rounds, as its plan says."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -13,9 +13,11 @@ from hedgerow.backtest.prepare.experiments import Draws
 from hedgerow.backtest.prepare.table import Block, Labels, Table
 from hedgerow.backtest.read import arrow, dates, numbers
 from hedgerow.backtest.read.arrow import Ints
-from hedgerow.backtest.read.grid import Column
+from hedgerow.backtest.read.grid import Column, Grid
+from hedgerow.backtest.read.spool import Spool
 from hedgerow.backtest.sniff import keys
 from hedgerow.backtest.sniff.plan import Plan
+from hedgerow.backtest.sniff.roles import marks_events
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats
 from hedgerow.sessions import features
@@ -74,14 +76,12 @@ def load(plan: Plan) -> Table:
     _check_names(list(context))
     grid.has_experts = False
     amounts = [column for role, column in roles.items() if role not in ("action", "baseline")]
+    amounts = [one for one in amounts if not (one is roles.get("reward") and marks_events(one))]
     numeric = amounts + [
         one for one in context.values() if is_numeric(one) and one not in plan.when
     ]
     others = [*plan.when, *roles.values(), *context.values()]
-    try:
-        spool = grid.read(numeric, [one for one in others if one not in numeric])
-    except InvalidError:  # some feature has words further down, or the fault shows again
-        spool = grid.read(numeric := amounts, [one for one in others if one not in amounts])
+    numeric, spool = read_features(grid, numeric, others, amounts)
     loading.tell(plan, [*roles.values(), *plan.values.values()])
     labels = order.of_log(plan)
     table = Table([column.name for column in numeric], spool, labels.rows, labels)
@@ -140,6 +140,12 @@ def _draws(plan: Plan, table: Table) -> tuple[list[str], Draws]:
     labels, roles, (names, arms, picks) = table.labels, plan.roles, _arms(plan, table.labels)
 
     def whole(role: str) -> Floats:
+        if roles[role].name not in table.names:
+            plan.account.note(f"The reward is 1 where {roles[role].name!r} has a time, and else 0.")
+            codes, texts = arrow.encode(*plan.grid.cells(roles[role]))
+            return np.array([one.lower() not in numbers.ABSENT for one in texts], float)[
+                codes[labels.rows]
+            ]
         place, values = table.names.index(roles[role].name), np.empty(len(table))
         for block in table.blocks():
             values[block.first : block.first + len(block.values)] = block.values[:, place]
@@ -220,6 +226,16 @@ def _spellings(plan: Plan, seen: Counter[str]) -> dict[str, str]:
             say = plan.account.note if is_slip else plan.account.warn
             say(f"{name!r} and {other!r} are spelt nearly alike, and were taken as {taken}.")
     return spelt
+
+
+def read_features(
+    grid: Grid, numeric: list[Column], every: list[Column], sure: list[Column]
+) -> tuple[list[Column], Spool]:
+    """As numbers or, if one has words further down, all but the `sure` ones as text."""
+    try:
+        return numeric, grid.read(numeric, [one for one in every if one not in numeric])
+    except InvalidError:  # any other fault shows again
+        return sure, grid.read(sure, [one for one in every if one not in sure])
 
 
 def is_numeric(column: Column) -> bool:

@@ -68,10 +68,7 @@ class Rows:
         parts = [one for part, one in plan.roles.items() if part not in ("page", "item")]
         every = [*dict.fromkeys([*parts, *self.features, *free])]
         numeric = [one for one in every if logs.is_numeric(one)]
-        try:
-            spool = grid.read(numeric, [*plan.when, *(one for one in every if one not in numeric)])
-        except InvalidError:  # some column has words further down, or the fault shows again
-            spool = grid.read(numeric := [], every)
+        numeric, spool = logs.read_features(grid, numeric, [*plan.when, *every], [])
         self.numbers = (
             dict(zip(numeric, spool.take(np.arange(len(spool))).T, strict=False)) if numeric else {}
         )
@@ -227,12 +224,8 @@ class Rows:
             columns = {name: values[rows].tolist() for name, values in self.of_items.items()}
             items: list[dict[str, Any]] = [{"id": one} for one in ids]
             for k, (item, score) in enumerate(zip(items, scores[rows].tolist(), strict=True)):
-                item |= _known(
-                    {
-                        "features": _known({name: of[k] for name, of in columns.items()}),
-                        "score": score,
-                    }
-                )
+                features = _known({name: of[k] for name, of in columns.items()})
+                item |= _known({"features": features, "score": score})
             at = np.flatnonzero(self.shown[rows])
             at = at[np.argsort(self.place[rows[at]])]
             shown, ranking = rows[at], [ids[k] for k in at]

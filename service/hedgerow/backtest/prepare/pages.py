@@ -9,6 +9,7 @@ import numpy as np
 
 from hedgerow.backtest.prepare.long_pages import Rows
 from hedgerow.backtest.prepare.table import Labels, Table
+from hedgerow.backtest.read.cells import within
 from hedgerow.backtest.read.pages import PageGrid
 from hedgerow.backtest.read.spool import Spool
 from hedgerow.backtest.sniff.plan import Plan
@@ -42,15 +43,13 @@ def _page(where: str, sent: Any, places: list[int] | None = None) -> Page:
     if not isinstance(sent, dict):
         raise InvalidError(where, "each line must be one whole page, in JSON")
     own = {name: value for name, value in sent.items() if name not in _BESIDE}
-    try:
+    with within(where):
         round_ = validated(RankingRound.model_validate, own)
         shown = pages.logged(round_, pages.places_of(round_))
         if not round_.rewards.keys() <= {round_.items[place]["id"] for place in shown}:
             fix = "give the page that was shown as `ranking` or `slots`, and only its rewards"
             raise InvalidError("rewards", f"one is of an item that was not shown; {fix}")
         chances = _chances(sent.get("probability"), len(shown))
-    except InvalidError as error:
-        raise InvalidError(f"{where}, {error.field}", error.detail) from None
     places = places or [*range(len(shown))]
     return Page(where, own, round_, shown, places, chances, sent.get("learned"))
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hedgerow.backtest.options import OUTCOME, Account, Options
 from hedgerow.backtest.prepare.table import Block
-from hedgerow.backtest.sniff.roles import ANOTHER_SCALE, LARGE_RETURN, LIKELY_LEVEL, is_level
+from hedgerow.backtest.sniff.roles import ANOTHER_SCALE, LARGE_RETURN, LIKELY_LEVEL, is_level, size
 from hedgerow.learning.jit import Floats
 
 ROUNDS = 500  # that are looked at
@@ -12,10 +12,8 @@ WILD_MOVE = 10.0  # a price over the one before, or under it
 
 
 def _sizes(values: Floats) -> Floats:
-    """Each column's usual size, zeros aside. NaN if it has no other values."""
-    sizes = np.nan_to_num(np.abs(values[:ROUNDS]))
-    counts = np.count_nonzero(sizes, axis=0)
-    return np.asarray(sizes.sum(axis=0) / np.where(counts, counts, np.nan))
+    """Each column's usual size. NaN if it has only zeros."""
+    return np.array([size(column) or np.nan for column in values[:ROUNDS].T])
 
 
 def are_returns(block: Block, low: float, high: float) -> bool:
@@ -94,11 +92,11 @@ def of_forecasts(block: Block, options: Options, account: Account) -> None:
 
 
 def _warn_of_scale(
-    block: Block, place: int, its: str, size: float, usual: float, options: Options, to: Account
+    block: Block, place: int, its: str, own: float, usual: float, options: Options, to: Account
 ) -> None:
     name = block.names[place]
     to.warn(
-        f"{name!r} is on another scale than the rest: {its} about {size:.3g} in size, against "
+        f"{name!r} is on another scale than the rest: {its} about {own:.3g} in size, against "
         f"{usual:.3g}. To leave it out, pass {options.without(name, block.names)}.",
         ("scale", name),
     )

@@ -1,5 +1,7 @@
 """Cells and rows, as a file has them."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime, time
 
 from hedgerow.errors import InvalidError
@@ -18,6 +20,16 @@ def sample_rows(width: int) -> int:
 
 def cell_error(row: int, column: str | None, cause: str) -> InvalidError:
     return InvalidError(f"row {row}" + (f", column {column!r}" if column else ""), cause)
+
+
+@contextmanager
+def within(where: str) -> Iterator[None]:
+    """Puts a file or a page before the place of any fault."""
+    try:
+        yield
+    except InvalidError as error:
+        place = where if error.field == where else f"{where}, {error.field}"
+        raise InvalidError(place, error.detail) from None
 
 
 def is_blank(cell: Cell) -> bool:

@@ -24,6 +24,7 @@ class Header:
     names: list[str]
     levels: list[tuple[str, ...]] | None = None
     is_made_up: bool = False
+    is_over_words: bool = False  # many of its rows have no number or date, and are no titles
 
 
 def is_value(cell: Cell) -> bool:
@@ -74,7 +75,13 @@ def _dated(cells: list[Cell]) -> set[int]:
 
 
 def _is_like(cells: list[Cell], others: list[list[Cell]]) -> bool:
-    """Whether a row has values just where a later one has, as in a table that is mostly words."""
+    """In a table that is mostly words, a row shares some with later ones, or its values' places."""
+    shared = (
+        sum(a == b != "" and a is not None for a, b in zip(cells, one, strict=False))
+        for one in others
+    )
+    if sum(0 < count < len(filled(cells)) for count in shared) > 1:
+        return True
     pattern = list(map(is_datum, cells))
     return any(pattern) and any(list(map(is_datum, other)) == pattern for other in others)
 
@@ -103,7 +110,9 @@ def find(sample: list[Row], options: Options) -> Header:
         found = Header(row - 1, [f"column {k + 1}" for k in range(width)], is_made_up=True)
     else:
         row, cells = sample[place]
-        found = Header(row, _names(cells))
+        rest = [one for _, one in sample[place + 1 :] if one != cells]
+        wordy = sum(not has_values(one) and _spans(one, len(_names(cells))) for one in rest)
+        found = Header(row, _names(cells), is_over_words=wordy > max(3, len(rest) / 3))
         above, upper = sample[place - 1] if place else (-1, [])
         spans = len(filled(upper)) >= max(3, len(filled(cells))) and above == row - 1
         if spans and not options.header:
@@ -115,7 +124,7 @@ def find(sample: list[Row], options: Options) -> Header:
     if len(options.header) != len(found.names):
         cause = f"the table has {counted(len(found.names), 'column')}, so give as many names"
         raise InvalidError("--header", cause)
-    return Header(found.row, options.header)
+    return Header(found.row, options.header, is_over_words=found.is_over_words)
 
 
 def _two_levels(sample: list[Row]) -> Header | None:
@@ -156,11 +165,12 @@ def body(rows: Iterator[Row], header: Header, last: int, account: Account) -> It
     """The table's own rows, of those after row `last`. A footer or another table ends them."""
     for row in rows:
         number, cells = row
-        if has_values(cells):
+        is_own = has_values(cells)
+        if not is_own and _names(cells) == header.names:  # as at a page break
+            continue
+        if is_own or (header.is_over_words and _spans(cells, len(header.names))):
             last = number
             yield row
-            continue
-        if _names(cells) == header.names:  # as at a page break
             continue
         words = [row]
         for later in islice(rows, TOP_ROWS):
@@ -187,8 +197,12 @@ def _is_absent(cell: Cell) -> bool:
     return numbers.parse(cell, "point") is not None
 
 
+def _spans(cells: list[Cell], width: int) -> bool:
+    return len(_names(cells)) >= max(2, width - 1)
+
+
 def _ends(words: list[Row], width: int, after_gap: bool) -> bool:
     if not has_values(words[-1][1]):
         return after_gap or len(filled(words[0][1])) < width
     titles = chain(words[1:-1], words[:1] if after_gap else ())
-    return any(len(_names(cells)) >= max(2, width - 1) for _, cells in titles)
+    return any(_spans(cells, width) for _, cells in titles)

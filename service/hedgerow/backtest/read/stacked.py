@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from hedgerow.backtest.options import Options
 from hedgerow.backtest.read import arrow
+from hedgerow.backtest.read.cells import within
 from hedgerow.backtest.read.grid import Batch, Column, Grid
-from hedgerow.errors import InvalidError
 
 
 class StackedGrid(Grid):
@@ -27,7 +27,7 @@ class StackedGrid(Grid):
                 [grid.columns[c.place] for c in some if c is not self.file]
                 for some in (values, others)
             )
-            try:
+            with within(name):
                 for batch in grid.batches(*own):
                     cells = [one.cast("string") for one in batch.cells]
                     if self.file in others:
@@ -35,5 +35,3 @@ class StackedGrid(Grid):
                             others.index(self.file), arrow.of_texts([name] * len(batch.rows))
                         )
                     yield replace(batch, cells=cells)
-            except InvalidError as error:
-                raise InvalidError(f"{name}, {error.field}", error.detail) from None

@@ -90,6 +90,11 @@ class Run:
                     "if they are prices": {"prices": True},
                     "if they are payoffs": {"units": "payoffs"},
                 }
+                is_pair = len(table.names) == 2 and table.names == account.used and not options.kind
+                # A poor forecast of a price looks like any other price.
+                for name in table.names if is_pair else ():
+                    if not options.names(name):
+                        ways[f"if the other forecasts {name!r}"] = {"outcome_column": name}
                 raise options.unclear("data", saw, ways)
         if are_prices:
             prices.doubt_yields(table, options, account)

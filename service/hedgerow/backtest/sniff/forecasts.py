@@ -12,17 +12,10 @@ from hedgerow.backtest.sniff.roles import Role
 
 SETTINGS = frozenset({"loss", "max_error", "quantile", "quantiles"})
 _OUTCOMES = ("ytrue", "actual", "actuals", "observed", "observation")
-_MAYBE_OUTCOMES: tuple[str, ...] = (
-    *_OUTCOMES,
-    "y",
-    "truth",
-    "true",
-    "target",
-    "realised",
-    "realized",
-    "obs",
+_MAYBE_OUTCOMES = (
+    *(*_OUTCOMES, "y", "truth", "true", "target"),
+    *("realised", "realized", "obs", "real", "measured"),
 )
-_MAYBE_OUTCOMES += ("real", "measured")
 _ERROR = re.compile(r"err|resid")
 _FORECAST = re.compile(r"forecast|pred|fcst|hat$|estimat|model")
 _OF_LIBRARIES = frozenset({"ds", "cutoff", "uniqueid", "yhat", "ypred"})
@@ -91,9 +84,44 @@ def readings(plan: Plan) -> Readings:
     if options.kind not in (None, "forecast") or options.prices or options.units:
         return {}
     followed = tracked(plan)
-    named = [one for one in plan.numeric if followed and _has_outcome_word(one)]
-    likely = [one.name for one in named or followed if not options.names(one.name)]
-    return {f"if the others forecast {name!r}": {"outcome_column": name} for name in likely[:4]}
+    named = [one for one in plan.numeric[:24] if _has_outcome_word(one)]
+    found: Readings = {}
+    for truth in (one for one in named or followed if not options.names(one.name)):
+        own = [one.name for one in plan.numeric[:24] if _follows(one, named) is truth]
+        if len(named) > 1 and own:  # each outcome has forecasts of its own
+            what = f"if {truth.name!r} is what {listed(own, 4)} forecast"
+            found[what] = {"outcome_column": truth.name, "experts": own} | _series(plan)
+        elif followed:
+            found[f"if the others forecast {truth.name!r}"] = {"outcome_column": truth.name}
+    return dict(list(found.items())[:4]) or by_names(plan)
+
+
+def by_names(plan: Plan) -> Readings:
+    """Content cannot show forecasts that are poor, or that begin far down the table."""
+    columns = [one for one in plan.numeric if roles.of(one) is not Role.RETURN]
+    names = [one.name for one in columns if _FORECAST.search(one.key)]
+    columns = [one for one in columns if not one.is_empty]
+    truths = [one.name for one in columns if _has_outcome_word(one) and one.name not in names]
+    return {
+        f"if {truth!r} is what {listed(names, 4)} forecast": {
+            "outcome_column": truth,
+            "experts": names,
+        }
+        for truth in truths[:2]
+        if names and not plan.options.names(truth)
+    }
+
+
+def _follows(column: Column, outcomes: list[Column]) -> Column | None:
+    skills = {one: relations.skill(column.numbers, one.numbers) for one in outcomes}
+    best = max(skills, key=skills.__getitem__, default=None)
+    return best if best and column not in outcomes and skills[best] > 0.2 else None
+
+
+def _series(plan: Plan) -> dict[str, str]:
+    """An id that repeats, where dates alone did not show the series."""
+    ids = [one for one in plan.free if keys.is_id(one) and roles.of(one) is Role.CATEGORY]
+    return {"series_column": ids[0].name} if ids and plan.label and not plan.keys else {}
 
 
 def read(plan: Plan) -> bool:

@@ -19,6 +19,7 @@ from hedgerow.backtest.sniff import forecasts, keys, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.backtest.sniff.roles import Role
 
+MOST_READINGS = 9
 PARTS = ("action", "reward", "cost", "trials", "probability", "baseline")
 CONTROLS = re.compile(r"(?<![a-z])(control|ctrl|baseline|current|original|old)(?![a-z])", re.I)
 
@@ -93,7 +94,7 @@ def _actions(plan: Plan) -> tuple[list[Column], bool]:
 
 def _results(plan: Plan) -> list[Column]:
     """The columns that could be the reward, likeliest first."""
-    ranks = {}
+    ranks = {one: (False, False, False) for one in plan.grid.columns if roles.marks_events(one)}
     for column in plan.free:
         role = roles.of(column)
         is_number = role is Role.FLAG or not (roles.is_text(column) or column.is_empty)
@@ -117,6 +118,10 @@ def _totals(plan: Plan) -> list[tuple[Column, Column]]:
     return [two for two in pairs if two[0] is pairs[0][0]]
 
 
+def has_trials(plan: Plan) -> bool:
+    return any(_TRIALS.search(trials.key) for trials, _ in _totals(plan)[:1])
+
+
 def _fits(chance: Column, action: Column) -> bool:
     arms = np.unique(list(map(as_text, action.sample)), return_inverse=True)[1]
     return bool(arms.any()) and relations.are_chances(chance.numbers, arms)
@@ -129,7 +134,8 @@ def chances(plan: Plan, action: Column) -> list[Column]:
 def readings(plan: Plan) -> Readings:
     """Whole ways to read the table as a log, given the parts that are settled."""
     options, settled, found = plan.options, plan.roles, {}
-    for action in _actions(plan)[0][:3] if _could_be(plan) else ():
+    has_experts = any(options.names(column.name) for column in plan.numeric)
+    for action in _actions(plan)[0][:3] if _could_be(plan) and not has_experts else ():
         codes, names = arrow.encode(*plan.grid.cells(action))
         fix: dict[str, Any] = {"action_column": action.name}
         chance = settled.get("probability") or next(iter(chances(plan, action)), None)
@@ -139,7 +145,8 @@ def readings(plan: Plan) -> Readings:
         for trials, won in [two for two in totals if action not in two][:3]:
             what = f"if each row totals {won.name!r} out of {trials.name!r}, by {action.name!r}"
             found[what] = fix | {"reward_column": won.name, "trials_column": trials.name}
-        if totals and len(codes) < 50 * len(names):
+        is_summary = len(codes) == len(names) and not (chance or "trials" in settled)
+        if is_summary or (totals and len(codes) < 50 * len(names)):
             continue
         how, counts = "", np.bincount(codes)
         if chance:
@@ -153,10 +160,21 @@ def readings(plan: Plan) -> Readings:
         known = settled.get("reward") or settled.get("cost")
         others = [] if options.reward_column or options.cost_column else _results(plan)
         for result in [one for one in (known, *others) if one and one not in (action, chance)][:3]:
-            part = "cost" if result is settled.get("cost") or result.key in _COSTS else "reward"
-            what = f"if {action.name!r} was chosen{how}, and {result.name!r} is its {part}"
-            found[what] = fix | {f"{part}_column": result.name}
-    return found
+            for part in _senses(plan, result):
+                what = f"if {action.name!r} was chosen{how}, and {result.name!r} is its {part}"
+                found[what] = fix | {f"{part}_column": result.name}
+    return dict(list(found.items())[:MOST_READINGS])
+
+
+def _senses(plan: Plan, result: Column) -> tuple[str, ...]:
+    """Of an amount, such as litres or minutes, nothing shows whether more is better."""
+    if result is plan.roles.get("cost") or result.key in _COSTS:
+        return ("cost",)
+    is_amount = (
+        roles.of(result) in (Role.AMOUNT, Role.COUNT, Role.PRICE) and np.nanmin(result.numbers) > 0
+    )
+    is_open = not (is_result(result) or result in plan.roles.values() or "trials" in plan.roles)
+    return ("reward", "cost") if is_amount and is_open else ("reward",)
 
 
 def _named_results(plan: Plan, has_chances: bool) -> dict[str, Column | None]:
@@ -296,6 +314,7 @@ def _is_no_feature(plan: Plan, column: Column) -> str | None:
         role in (Role.COUNT, Role.AMOUNT) and 0 <= np.nanmin(column.numbers) <= 1
     )
     is_metric |= role is Role.AMOUNT and len(values) > 100
+    is_metric |= abs(relations.correlation(column.numbers, reward.numbers)) > 0.6
     is_metric &= not keys.is_id(column)
     if (is_metric or is_result(column)) and reward.key not in ("reward", *_COSTS):
         return "perhaps a result; if not, name it among the features"

@@ -43,7 +43,7 @@ def read(plan: Plan) -> bool:
             forecasts.readings(plan) or logs.readings(plan) if not options.series_column else {}
         )
         for one in sorted(
-            numeric,
+            (one for one in numeric if not one.is_empty),
             key=lambda one: (
                 roles.of_numbers(plan.sample(one)) not in (roles.Role.RETURN, roles.Role.PRICE)
             ),

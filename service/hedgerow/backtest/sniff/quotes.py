@@ -112,6 +112,11 @@ def readings(plan: Plan) -> Readings:
         return {}
     levels = [one for one in plan.numeric if roles.is_level(plan.sample(one))]
     found = [column.name for column in _closes(plan) or levels[:3] * (len(levels) <= 3)]
+    if any(plan.options.names(column.name) for column in plan.numeric):
+        return {
+            f"if {name!r} is the only price": {"price_column": name}
+            for name in filter(plan.options.names, found)
+        }
     if len(levels) == 2 and any(
         relations.is_spread(a.numbers, b.numbers) for a, b in (levels, levels[::-1])
     ):

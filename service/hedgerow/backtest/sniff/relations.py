@@ -96,7 +96,25 @@ def is_within(successes: Floats, trials: Floats) -> bool:
 
 def is_sum(total: Floats, parts: list[Floats]) -> bool:
     is_told = len(parts) > 1 and len(set(known(total))) > 2
-    return is_told and _usual(total - np.nansum(parts, axis=0), 1) < 0.005 * _usual(total)
+    slack = min(0.005 * _usual(total), 0.1 * np.ptp(known(total))) if is_told else 0.0
+    return bool(_usual(total - np.nansum(parts, axis=0), 1) < slack)
+
+
+def correlation(one: Floats, other: Floats) -> float:
+    one, other = known(one + 0 * other), known(other + 0 * one)
+    is_told = len(one) >= ENOUGH and np.ptp(one) and np.ptp(other)
+    return float(np.corrcoef(one, other)[0, 1]) if is_told else 0.0
+
+
+@np.errstate(all="ignore")
+def accumulates(total: Floats, changes: Floats) -> bool:
+    """Whether one is the other's running sum or compounded level, in whatever units."""
+    steps = np.diff(total)
+    is_told = len(set(known(changes))) > 4
+    return (
+        is_told
+        and max(correlation(one, changes[1:]) for one in (steps, steps / total[:-1])) > 0.999
+    )
 
 
 def are_chances(chances: Floats, arms: Ints) -> bool:

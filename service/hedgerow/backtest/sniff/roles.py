@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from hedgerow.backtest.read import numbers
+from hedgerow.backtest.read import dates, numbers
 from hedgerow.backtest.read.cells import as_text, filled
 from hedgerow.backtest.read.grid import Column
 from hedgerow.learning.jit import Floats
@@ -54,6 +54,12 @@ def is_level(values: Floats, most: float = SURE_LEVEL) -> bool:
     return bool(step < 0.1 and steps.mean() < most * np.abs(values - values.mean()).mean())
 
 
+def wanders(values: Floats) -> bool:
+    """As a rate or a temperature does, on either side of 0."""
+    values = known(values)
+    return len(values) > 100 and is_level(values - values.min() + np.ptp(values), SURE_LEVEL / 3)
+
+
 def distinct(column: Column) -> set[str]:
     return set(map(as_text, filled(column.sample)))
 
@@ -61,6 +67,13 @@ def distinct(column: Column) -> set[str]:
 def is_text(column: Column) -> bool:
     """Mostly, as `7f3a` and `35-39` are, though they begin with a digit."""
     return column.has_text and 2 * len(known(column.numbers)) <= len(filled(column.sample))
+
+
+def marks_events(column: Column) -> bool:
+    """Whether it has a time where something happened, such as a click, and is empty elsewhere."""
+    cells = [one for one in column.sample if as_text(one).lower() not in numbers.ABSENT]
+    are_times = 2 * sum(dates.as_date(cell) is not None for cell in cells[:20]) > len(cells[:20])
+    return are_times and len(cells) < 0.9 * len(column.sample)
 
 
 _FOUND = WeakKeyDictionary[Column, Role]()  # each shape asks again

@@ -2,11 +2,12 @@
 relation. If they are not, the table is refused, with each reading that its content allows."""
 
 import re
-from itertools import combinations
+from itertools import combinations, permutations
+from typing import Any
 
 import numpy as np
 
-from hedgerow.backtest.options import OUTCOME, listed
+from hedgerow.backtest.options import OUTCOME, Readings, listed
 from hedgerow.backtest.read import numbers
 from hedgerow.backtest.read.grid import Column
 from hedgerow.backtest.sniff import forecasts, keys, logs, quotes, relations, roles
@@ -56,30 +57,51 @@ def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
     """Those that are alike, the largest group first. Constants fit in anywhere, as cash does."""
     held = {column: roles.of(column) for column in columns}
     sizes = {one: roles.size(one.numbers) for one in columns if held[one] is not Role.CONSTANT}
-    usual = sorted(sizes.values())[(len(sizes) - 1) // 2] if sizes else 0.0
-    has_flags, has_returns = (role in held.values() for role in (Role.FLAG, Role.RETURN))
     are_prices = plan.options.prices or 2 * list(held.values()).count(Role.PRICE) >= len(sizes)
     groups: dict[object, list[Column]] = {}
     for column, role in held.items():
         values, family = roles.known(column.numbers), None
         if role is Role.ID or (keys.is_id(column) and column.is_whole):
             family = Role.ID
-        elif role is Role.CONSTANT or len(values) < roles.ENOUGH:
+        elif role is Role.CONSTANT:
             pass
-        elif are_prices:  # whose sizes say nothing
+        elif not are_prices:
+            family = role if _stands_out(column, sizes, set(held.values())) else None
+        elif len(values) >= roles.ENOUGH:  # prices' sizes say nothing
             is_price = values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.15
             is_doubted = _NO_ASSETS.search(column.key) and not plan.options.prices
             family = (
                 None if is_price and (plan.options.names(column.name) or not is_doubted) else role
             )
-        elif values.min() >= 0 and (
-            sizes[column] > max(roles.ANOTHER_SCALE * usual, roles.LARGE_RETURN)
-            or (role is Role.PRICE and has_returns)
-            or (has_flags and (values > 1).mean() > 0.2)
-        ):
-            family = role
         groups.setdefault(family, []).append(column)
     return sorted(groups.values(), key=lambda group: (group is not groups.get(None), -len(group)))
+
+
+def _stands_out(column: Column, sizes: dict[Column, float], held: set[Role]) -> bool:
+    """Whether it would always win or lose by far, as a count or a share beside payoffs does."""
+    values, size = roles.known(column.numbers), sizes[column]
+    middle = sorted(sizes, key=sizes.__getitem__)[(len(sizes) - 1) // 2]
+    is_large = size > max(roles.ANOTHER_SCALE * sizes[middle], roles.LARGE_RETURN)
+    if not len(values) or values.min() < 0:
+        return False
+    if len(values) < roles.ENOUGH:  # so few might be large by luck, but not steady too
+        are_prices = all(roles.is_level(one.numbers, roles.LIKELY_LEVEL) for one in sizes)
+        return is_large and values.min() > 0.9 * values.max() and not are_prices
+    returns = max((sizes[one] for one in sizes if roles.of(one) is Role.RETURN), default=np.inf)
+    return bool(
+        is_large
+        or roles.ANOTHER_SCALE**2 * size < min(roles.known(middle.numbers), default=0)
+        or size > max(3 * returns, roles.LARGE_RETURN / 2)
+        or (roles.of(column) is Role.PRICE and Role.RETURN in held)
+        or (Role.FLAG in held and (values > 1).mean() > 0.2)
+    )
+
+
+def _running(plan: Plan, columns: list[Column]) -> list[tuple[Column, Column]]:
+    """Each column that is another's running total, with that other."""
+    samples = {column: plan.sample(column) for column in columns[:MOST_COMPARED]}
+    pairs = permutations(samples, 2)
+    return [(a, b) for a, b in pairs if relations.accumulates(samples[a], samples[b])]
 
 
 def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> str | None:
@@ -90,6 +112,8 @@ def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) ->
             f"{listed((one.name for one in group), 4)} ({roles.of(group[0])})" for group in groups
         )
         return f"its columns are not alike, as experts' are: {'; '.join(told)}"
+    for total, changes in _running(plan, columns)[:1]:
+        return f"{total.name!r} is a running total of {changes.name!r}, and so no rival to it"
     pairs = [
         (a.name, b.name, a.numbers, b.numbers) for a, b in combinations(columns[:MOST_COMPARED], 2)
     ]
@@ -109,9 +133,16 @@ def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) ->
         return None
     if tracked := forecasts.tracked(plan):
         return f"the other columns follow {tracked[0].name!r}, as forecasts follow an outcome"
+    if forecasts.by_names(plan):
+        return "its columns are named as forecasts and their outcome"
     if len(columns) > 1 and all(_COSTS.search(column.key) for column in columns):
         return "its columns are named as costs, of which less is better"
-    if any(options.names(column.name) for column in columns) or held & {Role.RETURN, Role.PRICE}:
+    if any(options.names(column.name) for column in columns):
+        return None
+    varied = [plan.sample(one) for one in columns if roles.of(one) is not Role.CONSTANT]
+    if Role.AMOUNT in held and all(map(roles.wanders, varied)):
+        return "each number is near the one before, as levels are and payoffs are not"
+    if held & {Role.RETURN, Role.PRICE}:
         return None
     for one, other, *two in pairs:
         less, more = sorted(two, key=roles.size)
@@ -140,6 +171,8 @@ def _require_evidence(plan: Plan, columns: list[Column]) -> None:
         column for column in columns if not roles.is_text(column) or roles.of(column) is Role.FLAG
     ]
     columns = [column for column in columns if column.name != options.cash_yield]
+    if not columns and (found := logs.readings(plan)):
+        raise plan.unclear("no column has numbers, but it may be a log of decisions", found)
     groups = _groups(plan, columns)
     if not columns or (objection := _objection(plan, columns, groups)) is None:
         return
@@ -149,17 +182,42 @@ def _require_evidence(plan: Plan, columns: list[Column]) -> None:
     objection += "; it may be a log of decisions" * any(
         "action_column" in one for one in found.values()
     )
+    objection += "; if these are one arm's totals, give a file for each arm" * (
+        not found and logs.has_trials(plan)
+    )
     found = found or quotes.readings(plan) or logs.readings(plan)
-    names, is_money = [one.name for one in groups[0]], options.prices or options.kind == "portfolio"
-    alike = f"if the experts are {listed(names, 4)}"
-    if is_money or options.units:
-        found[alike] = {"experts": names}
-    elif 2 * sum(roles.of(column) is Role.PRICE for column in groups[0]) >= len(names):
-        found[f"{alike}, and these are their prices"] = {"experts": names, "prices": True}
-    elif all(_COSTS.search(column.key) for column in columns):
+    is_money = options.prices or options.kind == "portfolio"
+    if not (is_log and found) or is_money or options.units:
+        found |= _choices(plan, columns, groups)
+    if all(_COSTS.search(column.key) for column in columns) and not (is_money or options.units):
         found["if every column is an expert's costs"] = {"units": "costs"}
-    elif len(groups) > 1 and len(names) > 1 and not (is_log and found):
-        found[alike] = {"experts": names}
     if not (is_money or options.units or (is_log and found and len(groups) > 1)):
         found["if every column is an expert's payoffs"] = {"units": "payoffs"}
     raise plan.unclear(f"it is not clear what this table is: {objection}", found)
+
+
+def _choices(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> Readings:
+    """The sets of columns that could be the experts, and that have the baseline if any does."""
+    options, found = plan.options, {}
+    is_money = options.prices or options.kind == "portfolio"
+    changes = list(dict.fromkeys(one for _, one in _running(plan, columns)))
+    levels = [one for one in columns if roles.is_level(plan.sample(one), roles.LIKELY_LEVEL)]
+    is_part = len(groups) > 1 or is_money or options.units
+    sets = [[one] for one in changes[:3]] or (groups[:1] if is_part else [])
+    for group in [levels, *sets] if levels and not options.units else sets:
+        if any(options.names(one.name) for one in columns if one not in group):
+            continue
+        names, values = [one.name for one in group], np.concatenate([c.numbers for c in group])
+        what = f"if the experts are {listed(names, 4)}"
+        fix: dict[str, Any] = {"experts": names}
+        if len(group) == 1 and "baseline" not in options.settings:
+            fix["baseline"] = "cash"
+        if options.prices or options.units:
+            found[what] = fix
+        elif 2 * sum(one in levels for one in group) >= len(group):
+            found[f"{what}, and these are their prices"] = fix | {"prices": True}
+        elif not is_money or roles.size(values) < roles.LARGE_RETURN:
+            found[what] = fix
+        elif -100 < np.nanmin(values) < 0:
+            found[f"{what}, and these are returns in percent"] = fix | {"units": "percent"}
+    return found

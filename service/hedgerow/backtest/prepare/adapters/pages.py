@@ -12,6 +12,7 @@ from hedgerow.backtest.options import Account, Options
 from hedgerow.backtest.prepare.adapters.base import Adapter
 from hedgerow.backtest.prepare.pages import Log, Page
 from hedgerow.backtest.prepare.table import Block, Table
+from hedgerow.backtest.read.cells import within
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import AnySession
 from hedgerow.kinds.bandit import results
@@ -29,11 +30,8 @@ class Pages(Adapter):
     def __init__(self, table: Table, options: Options, account: Account) -> None:
         super().__init__(table, options, account)
         self._log: Log = table.extra
-        self._pages, self._rng, self._catalogue = (
-            self._log.pages(),
-            np.random.default_rng(0),
-            list[Item](),
-        )
+        self._pages, self._rng = self._log.pages(), np.random.default_rng(0)
+        self._catalogue: list[Item] = []
         self._has_order = self._log.has_order and not self._fact("is_callers").all()
         self._drawn = self._design()
         # Candidates that are listed as they were drawn would tell the model what was drawn.
@@ -103,10 +101,8 @@ class Pages(Adapter):
         assert isinstance(session, RankingSession)
         played, found = Played.empty((len(block.values), 2), 2), []
         for page in islice(self._pages, len(block.values)):
-            try:
+            with within(page.where):
                 found.append(self._replay(session, page))
-            except InvalidError as error:
-                raise InvalidError(f"{page.where}, {error.field}", error.detail) from None
         played.notes |= zip(found[0], np.array([[*one.values()] for one in found]).T, strict=True)
         played.weights[:], played.advantage[:] = (0, 1), played.notes.pop("advantage")
         return (np.ones(0, bool), np.zeros(0), np.zeros(0)), played

@@ -10,11 +10,10 @@ from hedgerow.backtest.prepare import loading
 from hedgerow.backtest.prepare.horizons.rows import Rows, checked, distinct, gather, latest
 from hedgerow.backtest.read import arrow, dates, files, numbers
 from hedgerow.backtest.read.arrow import Ints
-from hedgerow.backtest.read.cells import cell_error
+from hedgerow.backtest.read.cells import cell_error, within
 from hedgerow.backtest.read.grid import Column, Grid
 from hedgerow.backtest.sniff import horizons
 from hedgerow.backtest.sniff.plan import Plan
-from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Floats
 
 _TYPES = ("quantile", "median", "point", "mean")  # the first that a hub's table has is played
@@ -71,12 +70,8 @@ def _names(grid: Grid, columns: list[Column]) -> tuple[Ints, list[str]]:
 
 
 def outcomes(plan: Plan, target: Floats, path: Path) -> Floats:
-    try:
-        with files.unbroken(path):
-            return _joined(plan, target, files.open_grid(path, plan.options, plan.account))
-    except InvalidError as error:
-        place = error.field if error.field == path.name else f"{path.name}, {error.field}"
-        raise InvalidError(place, error.detail) from None
+    with within(path.name), files.unbroken(path):
+        return _joined(plan, target, files.open_grid(path, plan.options, plan.account))
 
 
 def _joined(plan: Plan, target: Floats, truth: Grid) -> Floats:
