@@ -39,7 +39,8 @@ def bars(samples: Mapping[K, Floats]) -> tuple[K, K, K, K] | None:
             )
             if (table[high] - table[low]).mean() < 8 * np.abs(np.diff(table[end])).mean():
                 is_usual = (high, low, end) == (start + 1, start + 2, start + 3)
-                score = min(gap / swing, 0.79 if is_usual and gap < 1.1 * swing else 1)
+                ratio = gap / swing if swing else 1.0
+                score = min(ratio, 0.79 if is_usual and gap < 1.1 * swing else 1)
                 found.append((score, not is_usual, start, high, low, end))
     if not found or min(found)[0] > 0.8:
         return None
