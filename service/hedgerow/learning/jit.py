@@ -73,7 +73,7 @@ def read(rows: Table[R], index: int = 0) -> R:
 
 def _compile(function: F, **options: bool) -> F:
     if not OWN_COMPILER:  # and no cache, as Numba's own would run old code after an upgrade
-        return cast("F", numba.njit(error_model="numpy", **options)(function))
+        return cast("F", cast("Any", numba.njit)(error_model="numpy", **options)(function))
     compiled: Any = compiler.Kernel(function, **options)
     compiled._cache = compile_cache.Cache(function)
     return cast("F", compiled)
