@@ -88,7 +88,7 @@ def test_revenue_in_large_counts_is_learned():
     """`b` earns 28% more than `a`, and `c` sells more often but earns less."""
     buying, sizes, shares = np.array([0.03, 0.03, 0.04]), np.array([3.5, 3.75, 3.0]), []
     means = buying * np.exp(sizes + 1.2**2 / 2)
-    for seed in range(5):
+    for seed in range(20):
         local, gain = site("abc", payoff_range=[0, 2000], max_loss=6000, seed=seed), 0.0
         rng = np.random.default_rng(seed)
         for _ in range(80):

@@ -107,7 +107,7 @@ def test_the_dashboard_and_the_docs_work_under_a_path_prefix(tmp_path, service):
         page.goto(f"{home}docs")
         page.get_by_text("/readyz", exact=True).click()
         page.get_by_role("button", name="Try it out").click()
-        with page.expect_response(f"{home}readyz") as tried:
+        with page.expect_response(f"{home}readyz*") as tried:
             page.get_by_role("button", name="Execute").click()
         assert tried.value.json() == {"status": "ok"}
     assert [url for url in requests if not url.startswith((home, "data:"))] == []

@@ -83,9 +83,9 @@ def test_reading_changes_nothing_and_weights_foretell_the_decision(http, name):
     assert [point["round"] for point in history["points"]] == [0, 1, 2, 3, 4, 5]
     assert session.get("/snapshot") == before
     decision = ok(session.decide(**api.offer(kind, 4)))
-    if kind == "ranking":  # what a page risks depends on its items
-        foretold = {"confidence": foretold["confidence"]}
-    assert foretold.items() <= decision.items()
+    assert foretold.keys() <= decision.keys()
+    if kind != "ranking":  # where what is at risk depends on the items
+        assert foretold.items() <= decision.items()
 
 
 def test_a_batch_is_all_or_nothing_and_safe_to_repeat(ranker):

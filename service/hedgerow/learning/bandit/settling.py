@@ -84,7 +84,7 @@ def settle(
     return booked
 
 
-@kernel
+@inner
 def record(bandit: Bandit, arm: int, reward: float) -> None:
     """Learn from a draw that no decision of this session made."""
     arms.tally(bandit, arm, 1.0, reward, reward * reward)
