@@ -155,12 +155,17 @@ def _count_regret(model: Model, awake: Flags, places: Floats, paid: Floats, fee:
 
 @inner
 def _settle(model: Model, places: Floats, paid: Floats, worst: float) -> float:
-    game, ledger = model.game[0], model.ledger[0]
-    cost: float = game.bet_cost * abs(places[0, 0])
-    earned = gain(places[0], places[1], paid) - cost
+    cost: float = model.game[0].bet_cost * abs(places[0, 0])
+    model.ledger[0].fees += cost
+    return record_round(model, places, worst, gain(places[0], places[1], paid) - cost)
+
+
+@inner
+def record_round(model: Model, places: Floats, worst: float, earned: float) -> float:
+    """Close a decision that was reported, and return what it `earned`."""
+    ledger = model.ledger[0]
     ledger.rounds += 1
-    ledger.fees += cost
-    ledger.rounding += rounding_error(game, places[0], places[1])
+    ledger.rounding += rounding_error(model.game[0], places[0], places[1])
     guard.close(model, worst, earned)
     return earned
 

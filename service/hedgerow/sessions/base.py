@@ -335,9 +335,12 @@ class Session(ABC, Generic[S]):
     def decide(self, offer: Input) -> Decision:
         offer = as_own(offer, self.messages.offer, self.settings.kind)
         decision = self._decide(offer, commit=True)
+        self._count_decided(decision)
+        return decision
+
+    def _count_decided(self, decision: Decision) -> None:
         self.state.tally.decisions += 1
         self.state.tally.held_back += decision.share < 1
-        return decision
 
     def answer(self, decision: Decision) -> dict[str, Any]:
         answer = self._describe(decision)
@@ -352,10 +355,13 @@ class Session(ABC, Generic[S]):
         if self._renamed_since(decision.number):
             names = renames.since(self.state.renames, decision.number, decision.names)
             decision, report = self.current(decision), renames.in_report(report, names)
-        gain, now = self._report(decision, report), self.progress()
-        weights = self._now(decision, decision.weights)
-        self.state.history.add(now["rounds"], now["advantage"], weights)
+        gain = self._report(decision, report)
+        self._add_to_history(decision)
         return gain
+
+    def _add_to_history(self, decision: Decision) -> None:
+        now, weights = self.progress(), self._now(decision, decision.weights)
+        self.state.history.add(now["rounds"], now["advantage"], weights)
 
     def rounds_of(self, sent: Sent) -> Rounds:
         return Rounds(sent, self.messages.round, self.settings.kind)

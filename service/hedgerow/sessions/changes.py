@@ -14,7 +14,7 @@ from hedgerow.errors import ConflictError, InvalidError
 from hedgerow.learning import guard
 from hedgerow.learning.cushion_tree import PAID_AT_START
 from hedgerow.learning.jit import column, read
-from hedgerow.learning.model import Model
+from hedgerow.learning.model import Ledger, Model
 from hedgerow.sessions.fields import validated
 from hedgerow.sessions.settings import Settings
 
@@ -57,7 +57,7 @@ def move_floor(model: Model, old: float, new: float, exit_fee: float) -> None:
     so the tree keeps its opinions.
     """
     ledger = read(model.ledger)
-    rounding = max(ledger.rounding - guard.MARGIN * old, 0.0) + guard.MARGIN * new
+    rounding = _rounding(ledger, old, new)
     needed = ledger.reserved + exit_fee + rounding - ledger.advantage
     if needed > new:
         raise _too_tight(model, needed, new != old)
@@ -79,12 +79,17 @@ def move_gated_floor(model: Model, old: float, new: float) -> None:
     change, promised = new - old, math.fsum(unpaid)
     from_unpaid = min(promised, max(0.0, -change))
     unpaid *= 1 - from_unpaid / promised if promised else 0.0
-    rounding = max(ledger.rounding - guard.MARGIN * old, 0.0) + guard.MARGIN * new
+    rounding = _rounding(ledger, old, new)
     _set(model, released=ledger.released + change + from_unpaid, rounding=rounding)
     cushions, equity = column(model.cushions, "cushion"), max(0.0, guard.equity(read(model.ledger)))
     if len(cushions):
         cushions[:] = equity * (cushions / cushions.sum() if cushions.any() else 1 / len(cushions))
         _set(model, cushions=equity)
+
+
+def _rounding(ledger: Ledger, old: float, new: float) -> float:
+    """What is kept out of the room, with the margin of the `new` budget for the `old` one's."""
+    return max(ledger.rounding - guard.MARGIN * old, 0.0) + guard.MARGIN * new
 
 
 def _grant(model: Model, budget: float, at_once: float) -> None:

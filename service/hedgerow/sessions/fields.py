@@ -94,14 +94,6 @@ def _describe(item: Mapping[str, Any], tags: set[str]) -> tuple[str, str]:
     return ".".join(path), wording or item["msg"][:300].replace("Input should", "must")
 
 
-def let_threads_run(item: T) -> T:
-    """A validator for the items of a long list, which pydantic checks holding the GIL.
-
-    Each call into Python is a point at which the interpreter can switch threads.
-    """
-    return item
-
-
 def check_new_name(field: str, name: str) -> None:
     """`Name` itself must go on taking C1 controls, as stored sessions may have them."""
     if any("\x80" <= letter <= "\x9f" for letter in name):

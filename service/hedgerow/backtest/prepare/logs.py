@@ -44,7 +44,7 @@ class Log:
 
     def columns(self, block: Block) -> Iterator[tuple[Ints | None, Any]]:
         """For each feature, the block's numbers, or its places in a list of values."""
-        rows = block.table.rows[block.first : block.first + len(block.values)]
+        rows = block.table.rows[block.rounds]
         for name in self.features:
             if name in self.coded:
                 yield self.coded[name][0][rows], self.coded[name][1]
@@ -56,7 +56,7 @@ def rounds(table: Table) -> Iterator[dict[str, Any]]:
     """As a warm start takes them."""
     log: Log = table.extra
     for block in table.blocks():
-        draws = log.draws.take(slice(block.first, block.first + len(block.values)))
+        draws = log.draws.take(block.rounds)
         columns = [
             values.tolist() if codes is None else [values[code] for code in codes]
             for codes, values in log.columns(block)
@@ -148,7 +148,7 @@ def _draws(plan: Plan, table: Table) -> tuple[list[str], Draws]:
             ]
         place, values = table.names.index(roles[role].name), np.empty(len(table))
         for block in table.blocks():
-            values[block.first : block.first + len(block.values)] = block.values[:, place]
+            values[block.rounds] = block.values[:, place]
         return values
 
     rewards, counts = whole("reward") if "reward" in roles else 0.0 - whole("cost"), None

@@ -69,9 +69,7 @@ class Rows:
         every = [*dict.fromkeys([*parts, *self.features, *free])]
         numeric = [one for one in every if logs.is_numeric(one)]
         numeric, spool = logs.read_features(grid, numeric, [*plan.when, *every], [])
-        self.numbers = (
-            dict(zip(numeric, spool.take(np.arange(len(spool))).T, strict=False)) if numeric else {}
-        )
+        self.numbers = dict(zip(numeric, spool.whole().T, strict=False)) if numeric else {}
         self.words: dict[Column, Any] = {}
         for column in (one for one in every if one not in numeric):
             codes, values = logs.as_coded(plan, column)
@@ -84,7 +82,7 @@ class Rows:
         if (column := self.plan.roles.get(part)) is None:
             return np.full(len(self.plan.grid.rows), np.nan)
         if column in self.words:  # the grid knows which cell is no number
-            return self.plan.grid.read([column], []).take(np.arange(len(self.page)))[:, 0]
+            return self.plan.grid.read([column], []).whole()[:, 0]
         return np.asarray(self.numbers[column])
 
     def _refuse(self, bad: Flags, cause: str) -> None:

@@ -26,7 +26,7 @@ def _factor(text: str) -> float:
 def adjusted(plan: Plan, spool: Spool, rows: Ints, assets: Ints) -> Spool:
     """One column of prices. `rows` has each asset's together, oldest first."""
     (column,), grid, account = plan.values.values(), plan.grid, plan.account
-    prices, assets = spool.take(np.arange(len(spool))).mean(axis=1), assets[rows]
+    prices, assets = spool.whole().mean(axis=1), assets[rows]
     if column.key == "prc" and (prices < 0).any():
         account.note("A negative PRC is CRSP's mark for the midpoint of bid and ask.")
         prices = np.abs(prices)

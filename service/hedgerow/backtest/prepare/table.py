@@ -117,6 +117,11 @@ class Block:
     values: Floats
     stale: Flags | None = None  # of returns: whether the round began on a carried price
 
+    @property
+    def rounds(self) -> slice:
+        """Its place among the table's."""
+        return slice(self.first, self.first + len(self.values))
+
     def select(self, names: list[str]) -> "Block":
         if names == self.names:
             return self

@@ -1,4 +1,4 @@
-"""Adapter dates as seconds since 1970. 01/02/03 can be read in three ways, and all are kept."""
+"""Reading dates as seconds since 1970. 01/02/03 can be read in three ways, and all are kept."""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""Adapter numbers, however they are spelt."""
+"""Reading numbers, however they are spelt."""
 
 import re
 import unicodedata

@@ -49,6 +49,9 @@ class Spool:
                 self._file.write(np.ascontiguousarray(self._held.pop(0)).data)
             self._file.flush()
 
+    def whole(self) -> Floats:
+        return self.take(np.arange(len(self)))
+
     def take(self, rows: Ints) -> Floats:
         if self._file is None:
             if len(self._held) > 1:

@@ -112,7 +112,7 @@ def pages_of(plan: Plan, parts: dict[str, Column]) -> Ints:
     """
     if (page := parts.get("page")) is None:
         if (place := parts.get("position") or parts.get("rank")) and _counts_places(place):
-            at = plan.grid.read([place], []).take(np.arange(len(plan.grid.rows)))[:, 0]
+            at = plan.grid.read([place], []).whole()[:, 0]
             return np.cumsum(
                 np.append(False, at[1:] == np.nanmin(at)) | (np.diff(at, prepend=0) < 0)
             )
@@ -138,7 +138,7 @@ def _find_page(plan: Plan, parts: dict[str, Column]) -> bool:
     if not columns or (place and not place.is_whole):
         return False
     spool = grid.read([place] if place else [], columns)
-    at = places(spool.take(np.arange(len(spool)))[:, 0]) if place else None
+    at = places(spool.whole()[:, 0]) if place else None
     values = keys.codes(grid, [parts["item"]]) if at is None else at
     known, faults = ~np.isnan(values), {}
     for column in columns:

@@ -51,19 +51,23 @@ class GatedSession(Session[S]):
 
     def _change(self, new: S) -> None:
         """A change that tightens the promise is tried on a copy, as it must cover what is open."""
-        old, trial = self.settings, type(self)(self.created, deepcopy(self.state))
-        is_tighter = (new.max_loss or inf) < self.state.max_loss
-        is_stricter = (old.reserve, new.reserve) == ("measured", "worst_case")
+        if (new.max_loss or inf) < self.state.max_loss:
+            self._require_room(new, "max_loss")
+        elif (self.settings.reserve, new.reserve) == ("measured", "worst_case"):
+            self._require_room(new, "reserve")
+        self._move_to(new)
+
+    def _require_room(self, new: S, field: str) -> None:
+        trial = type(self)(self.created, deepcopy(self.state))
         trial._move_to(new)
         trial._adopt(new, {})
-        if (is_tighter or is_stricter) and (lacking := -trial.gate.room()) > 0:
+        if (lacking := -trial.gate.room()) > 0:
             raise ConflictError(
                 "the floor could not hold for what has been lost and what is open; report the "
                 f"open decisions, or set max_loss to {trial.state.max_loss + 2 * lacking:.6g}",
-                field="max_loss" if is_tighter else "reserve",
+                field=field,
                 code="limit_passed",
             )
-        self._move_to(new)
 
     def _move_to(self, new: S) -> None:
         books, state = self.gate.bandit.books, self.state

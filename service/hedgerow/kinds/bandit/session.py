@@ -239,10 +239,9 @@ class BanditSession(GatedSession[BanditSettings], RosterSession[BanditSettings])
         self.personaliser.name_features(places)
 
     def replay_log(
-        self, drawn: Drawn, bases: Floats, contexts: Contexts, awake: Flags | None = None
+        self, drawn: Drawn, bases: Floats, contexts: Contexts, awake: Flags
     ) -> tuple[Played, Floats]:
         """Replay another policy's draws. Returns what it would have done, and its predictions."""
-        awake = self._everyone if awake is None else awake
         return batches.replay_log(self, drawn, bases, contexts, awake)
 
     # What people see.

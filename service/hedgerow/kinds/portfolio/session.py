@@ -290,8 +290,7 @@ class PortfolioSession(Listings):
         outcome = self._outcome(decision)
         self._reader.fill(round_, outcome)
         self._record(decision, journal.BATCH, outcome)
-        ledger = read(self.fund.ledger)
-        self.state.history.add(ledger.rounds, ledger.advantage, decision.weights)
+        self._add_to_history(decision)
         return decision
 
     def replay(self, awake: Flags, points: Floats, raw: Floats, warm_start: bool = False) -> Traded:

@@ -6,7 +6,7 @@ about positions, or about items that take each other's clicks.
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from math import inf, nan
 from typing import Any, NamedTuple
 
@@ -89,8 +89,11 @@ class RankingSession(GatedSession[RankingSettings]):
         super()._assemble()
         column(self.gate.bandit.terms, "contextual")[0] = True
         self._silence = float(column(self.gate.bandit.terms, "silence")[0])
-        if not hasattr(self, "leader"):  # it remembers which rows have yet to be stored
-            self.leader = Leader(self.state)
+
+    @cached_property
+    def leader(self) -> Leader:
+        """It outlasts a change of settings, as it knows which rows have yet to be stored."""
+        return Leader(self.state)
 
     # Deciding.
 
@@ -110,6 +113,7 @@ class RankingSession(GatedSession[RankingSettings]):
         # The ledger cannot use a prediction then: it would record gains long before losses.
         ahead = arms.share_of_silence(gate.bandit)
         predicted = None if ahead else [self.leader.predict(seen, page) for page in choices]
+        # Made even while unused, so that a tour of a few pages compiles it.
         predicted = predicted if gate.rounds >= FEW_PAGES else None
         tied = choices[CALLER].tolist() == choices[LEARNED].tolist()
         decision = gate.weigh(_LEAD, _BASE, predicted, slots, tied)
@@ -181,11 +185,9 @@ class RankingSession(GatedSession[RankingSettings]):
                 self.leader.learn(seen.context, seen.items[shown], rewards)
                 continue
             decision, page = self._open(offer, known)
-            self.state.tally.decisions += 1
-            self.state.tally.held_back += decision.share < 1
+            self._count_decided(decision)
             self._pay(decision, [paid[place] for place in page.tolist()])
-            now = self.progress()
-            self.state.history.add(now["rounds"], now["advantage"], decision.weights)
+            self._add_to_history(decision)
             answers.append(self.answer(decision))
         return Responses.of_rows(answers)
 

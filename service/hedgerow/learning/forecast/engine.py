@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hedgerow.learning import guard
+from hedgerow.learning.engine import record_round
 from hedgerow.learning.forecast import tree
 from hedgerow.learning.forecast.losses import Loss, exposure, gain
 from hedgerow.learning.jit import Flags, Floats, Table, batch_kernel, inner, kernel
@@ -118,11 +119,7 @@ def _count_regret(
 def _settle(
     model: Model, losses: Table[Loss], places: Floats, outcomes: Floats, worst: float
 ) -> float:
-    ledger, earned = model.ledger[0], gain(losses, places[0], places[1], outcomes)
-    ledger.rounds += 1
-    ledger.rounding += rounding_error(model.game[0], places[0], places[1])
-    guard.close(model, worst, earned)
-    return earned
+    return record_round(model, places, worst, gain(losses, places[0], places[1], outcomes))
 
 
 @batch_kernel

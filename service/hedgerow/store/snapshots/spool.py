@@ -89,15 +89,15 @@ class Decisions(Sequence[Decision]):
     """A spool's decisions, each unpacked only while it is looked at."""
 
     def __init__(self, spool: Spool, kind: str) -> None:
-        self._pile, self._kind, self._ids = spool, kind, list(spool.entries)
+        self._spool, self._kind, self._ids = spool, kind, list(spool.entries)
 
     def __len__(self) -> int:
         return len(self._ids)
 
     def __iter__(self) -> Iterator[Decision]:
-        return (self._pile.record(id_, self._kind).decision for id_ in self._ids)
+        return (self._spool.record(id_, self._kind).decision for id_ in self._ids)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return [self[k] for k in range(len(self))[index]]
-        return self._pile.record(self._ids[index], self._kind).decision
+        return self._spool.record(self._ids[index], self._kind).decision

@@ -86,7 +86,7 @@ class Decisions(Adapter):
     def play(self, session: AnySession, block: Block) -> tuple[Rounds, Played]:
         assert isinstance(session, BanditSession)
         log, (low, high) = self.log, session.settings.payoff_range
-        draws = log.draws.take(slice(block.first, block.first + len(block.values)))
+        draws = log.draws.take(block.rounds)
         outside = (draws.rewards < low) | (draws.rewards > high)
         if outside.any() and not session.settings.clip:
             row = int(outside.argmax())

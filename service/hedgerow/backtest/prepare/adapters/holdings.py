@@ -52,7 +52,7 @@ class Holdings(Payoffs):
         block = block.select(session.experts)
         awake, points, returns = self._rounds(session, block, 0.0)
         if self.table.extra is not None and len(block.names) < returns.shape[1]:
-            returns[:, 0] = self._interest[block.first : block.first + len(returns)]
+            returns[:, 0] = self._interest[block.rounds]
         if block.stale is not None:
             traded = awake.copy()
             traded[:, -len(block.names) :] &= ~block.stale
