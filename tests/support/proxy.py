@@ -1,4 +1,4 @@
-"""Proxies on loopback, which lose replies, refuse requests, add distance or end TLS."""
+"""Proxies on loopback, which lose replies, refuse requests, add distance, shard or end TLS."""
 
 import json
 import select
@@ -6,10 +6,12 @@ import socket
 import ssl
 import threading
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import hiredis
 import httpx
+from redis.crc import key_slot
 
 
 class LossyProxy:
@@ -80,6 +82,27 @@ class Relay(LossyProxy):
                         return
                     time.sleep(self._delay if source is far else 0)
                     (near if source is far else far).sendall(data)
+
+
+class Sharder(LossyProxy):
+    """It sends a script to one of several stores by its first key, and all else to the first."""
+
+    def _join(self, near):
+        with suppress(OSError), near, ExitStack() as stack:
+            shards = [
+                stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+                for port in self._target
+            ]
+            requests = hiredis.Reader()
+            while data := near.recv(1 << 16):
+                requests.feed(data)
+                while command := requests.gets():
+                    slot = key_slot(command[3]) if command[0].startswith(b"EVAL") else 0
+                    far, replies = shards[slot % len(shards)], hiredis.Reader(notEnoughData=...)
+                    far.sendall(hiredis.pack_command(tuple(command)))
+                    while replies.gets() is ... and (part := far.recv(1 << 16)):
+                        replies.feed(part)
+                        near.sendall(part)
 
 
 class Gateway(ThreadingHTTPServer):

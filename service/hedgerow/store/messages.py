@@ -79,7 +79,7 @@ class Found(NamedTuple):
 
 def session_script(body: str) -> Script:
     """It takes a session's keys, and one packed message."""
-    return Script(lua("records") + body)
+    return Script(f"{lua('records')}take_up(cmsgpack.unpack(ARGV[1]), 1)\n{body}")
 
 
 def lua(name: str) -> str:

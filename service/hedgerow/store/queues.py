@@ -13,7 +13,8 @@ from hedgerow.store.formats.keys import Address
 
 T = TypeVar("T")
 
-REQUESTS_AT_ONCE = 128
+REQUESTS_AT_ONCE = 128  # for one session
+SESSIONS_AT_ONCE = 32  # in one script, which the store runs while this process goes on
 
 
 @dataclass(slots=True)
@@ -98,7 +99,9 @@ class Queues(ABC):
         self._ready.append(queue)
 
     def _serve_ready(self) -> None:
-        ready, self._ready = self._ready, []
+        ready, self._ready = self._ready[:SESSIONS_AT_ONCE], self._ready[SESSIONS_AT_ONCE:]
+        if self._ready:
+            self._loop.call_soon(self._serve_ready)
         for queue in ready:
             queue.advance()
         self._serve(ready)

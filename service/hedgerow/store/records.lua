@@ -1,15 +1,21 @@
 -- The start of every script on a session. `messages.py` says what they take and return.
 
-local state, open, due, rosters, receipts, ages, turns, order = unpack(KEYS)
-local call = cmsgpack.unpack(ARGV[1])
 local PAGE, PAGE_BYTES = 256, 4 * 2^20
 local NONE = {}  -- a message leaves out what is empty
 
-local stored = redis.call(
-  'HMGET', state, 'version', 'format', 'settings', 'tree', 'learned', 'ledger', 'history')
-local version = stored[1]
-local open_count, timed_count = redis.call('HLEN', open), redis.call('ZCARD', due)
-local exists = version or open_count + redis.call('EXISTS', state) > 0
+-- The session in hand: its keys, the message about it, and what is stored.
+local state, open, due, rosters, receipts, ages, turns, order
+local call, stored, version, open_count, timed_count, exists
+
+local function take_up(message, first_key)
+  call = message
+  state, open, due, rosters, receipts, ages, turns, order = unpack(KEYS, first_key, first_key + 7)
+  stored = redis.call(
+    'HMGET', state, 'version', 'format', 'settings', 'tree', 'learned', 'ledger', 'history')
+  version = stored[1]
+  open_count, timed_count = redis.call('HLEN', open), redis.call('ZCARD', due)
+  exists = version or open_count + redis.call('EXISTS', state) > 0
+end
 
 -- Whether the caller has the state that is stored.
 local function is_same_state()

@@ -1,5 +1,5 @@
--- Check that a worker's cached session is current and, if so, store its changes.
--- Otherwise store nothing, and respond with what the worker needs to try again.
+-- For each of several sessions, check that a worker's cached copy is current and, if so, store its
+-- changes. Otherwise store nothing, and respond with what the worker needs to try again.
 --
 -- A script that fails keeps its earlier writes. So before the first write every key is read, which
 -- proves its type, and every command is rehearsed, which proves that the store allows it.
@@ -7,14 +7,9 @@
 local STORED, STORED_WITH_OTHERS_WAITING, WAIT_FOR_TURN = 0, 1, 2
 local LAPSED_AT_ONCE = 32
 local OTHERS = 4 * 2^48  -- as in records.py
-local IMPORTED = {open, due, rosters, receipts, ages, order}  -- their staged keys follow `order`
 
-local overdue = NONE
-if timed_count > 0 then
-  overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, PAGE)
-end
-local head = redis.call('LINDEX', turns, 0)
-local lapsed = {}
+local overdue, head, lapsed  -- of the session in hand
+local imported, last_own_key  -- the keys that an import replaces. Its staged ones follow its own
 
 local function is_current()
   if not is_same_state() then return false end
@@ -49,12 +44,12 @@ local function leave_queue()
   if head ~= call.worker then return end
   redis.pcall('LPOP', turns)
   redis.pcall('PEXPIRE', turns, call.turn_ms)
-  head = redis.call('LINDEX', turns, 0)
+  head = redis.call('LINDEX', turns, '0')
 end
 
 -- None of these changes the session. A full store checks only the first write, and refuses it.
 local function rehearse_writes()
-  redis.call('ZADD', order, 'XX', 0, '')
+  redis.call('ZADD', order, 'XX', '0', '')
   if call.receipts or call.rosters or call.dropped or call.replace or #lapsed > 0 then
     redis.call('ZREM', ages, '')
     redis.call('HDEL', receipts, '')
@@ -67,12 +62,12 @@ local function rehearse_writes()
   end
   if call.replace then redis.call('UNLINK', turns) end
   for k, size in ipairs(call.staged or NONE) do
-    local is_hash = IMPORTED[k] == open or IMPORTED[k] == rosters or IMPORTED[k] == receipts
-    if redis.call(is_hash and 'HLEN' or 'ZCARD', KEYS[8 + k]) ~= size then
+    local is_hash = imported[k] == open or imported[k] == rosters or imported[k] == receipts
+    if redis.call(is_hash and 'HLEN' or 'ZCARD', KEYS[last_own_key + k]) ~= size then
       error('part of the import was lost as it uploaded')
     end
     if size > 0 then
-      redis.call('RENAME', KEYS[8 + k], KEYS[8 + k])
+      redis.call('RENAME', KEYS[last_own_key + k], KEYS[last_own_key + k])
       redis.call('PERSIST', state)
     end
   end
@@ -104,11 +99,12 @@ local function store()
       lapsed[#lapsed + 1] = id
     end
   end
+  imported = call.replace and {open, due, rosters, receipts, ages, order}
   rehearse_writes()
   redis.call('HSET', state, unpack(call.fields))
   for name, row in pairs(call.rows or NONE) do redis.call('HSET', state, name, row) end
   for _, name in ipairs(call.dropped or NONE) do redis.call('HDEL', state, name) end
-  if call.replace then redis.call('UNLINK', unpack(IMPORTED)) end
+  if call.replace then redis.call('UNLINK', unpack(imported)) end
   if call.upgrade then  -- older formats gave these a time to live, which invites eviction
     redis.pcall('PERSIST', receipts)
     redis.pcall('PERSIST', ages)
@@ -124,8 +120,8 @@ local function store()
   end
   for k, size in ipairs(call.staged or NONE) do
     if size > 0 then
-      redis.call('RENAME', KEYS[8 + k], IMPORTED[k])
-      redis.call('PERSIST', IMPORTED[k])
+      redis.call('RENAME', KEYS[last_own_key + k], imported[k])
+      redis.call('PERSIST', imported[k])
     end
   end
   for _, item in ipairs(call.opened or NONE) do
@@ -139,23 +135,44 @@ local function store()
   for _, item in ipairs(call.rosters or NONE) do count_roster(unpack(item)) end
 end
 
-local wants_turn = call.fields or call.in_turn
-if wants_turn and head and head ~= call.worker then
-  join_queue()
-  return WAIT_FOR_TURN
+local function sync(message, first_key)
+  take_up(message, first_key)
+  -- A proxy before several servers routes a script by its first key, so this may be the wrong one.
+  if first_key > 1 and not exists then return {err = 'CROSSSLOT the session is not here'} end
+  overdue, lapsed, last_own_key = NONE, {}, first_key + 7
+  if timed_count > 0 then
+    overdue = redis.call('ZRANGEBYSCORE', due, '-inf', call.now, 'LIMIT', 0, PAGE)
+  end
+  head = redis.call('LINDEX', turns, '0')
+
+  local wants_turn = call.fields or call.in_turn
+  if wants_turn and head and head ~= call.worker then
+    join_queue()
+    return WAIT_FOR_TURN
+  end
+
+  local current = is_current()
+  if current and call.fields then
+    store()
+  elseif call.replicated and version then
+    -- WAIT covers only this connection's writes, and a repeated request must be covered too.
+    redis.call('HSET', state, 'version', version)
+  end
+  if current then
+    leave_queue()
+    return head and STORED_WITH_OTHERS_WAITING or STORED
+  end
+
+  if wants_turn then join_queue() end
+  return collect(false, overdue)
 end
 
-local current = is_current()
-if current and call.fields then
-  store()
-elseif call.replicated and version then
-  -- WAIT covers only this connection's writes, and a repeated request must be covered too.
-  redis.call('HSET', state, 'version', version)
+-- Each session succeeds or fails alone.
+local replies, first_key = {}, 1
+for k, packed in ipairs(ARGV) do
+  local message = cmsgpack.unpack(packed)
+  local worked, reply = pcall(sync, message, first_key)
+  replies[k] = (worked or type(reply) == 'table') and reply or {err = reply}
+  first_key = first_key + 8 + #(message.staged or NONE)
 end
-if current then
-  leave_queue()
-  return head and STORED_WITH_OTHERS_WAITING or STORED
-end
-
-if wants_turn then join_queue() end
-return collect(false, overdue)
+return replies

@@ -2,12 +2,13 @@
 
 from hedgerow.ids import unique_id
 from hedgerow.store.cached_session import CachedSession, digest
+from hedgerow.store.connections.scripts import Script
 from hedgerow.store.formats import codec, record_codec
-from hedgerow.store.messages import Found, Write, lua, session_script
+from hedgerow.store.messages import Found, Write, lua
 from hedgerow.store.records import score
 from hedgerow.store.transaction import Transaction
 
-SCRIPT = session_script(lua("sync"))
+SCRIPT = Script(lua("records") + lua("sync"), takes_many=True)
 
 
 def assume(write: Write, cached: CachedSession) -> None:

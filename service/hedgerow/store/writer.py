@@ -17,7 +17,7 @@ from hedgerow.ids import unique_id
 from hedgerow.store import sync
 from hedgerow.store.cache import Cache
 from hedgerow.store.cached_session import LARGE, CachedSession, Size
-from hedgerow.store.connections.scripts import Scripts
+from hedgerow.store.connections.scripts import Call, Scripts
 from hedgerow.store.directory import Directory
 from hedgerow.store.formats.keys import Address, Keys
 from hedgerow.store.messages import NO_VERSION, Found, Verdict, Write, pack
@@ -92,7 +92,7 @@ class Writer(Queues):
             else:
                 attempts.append(_Attempt(queue, query, cached, self._limits, 1))
         # A step at a time for them all, which keeps its code in the processor's caches.
-        for step in (*_Attempt.STEPS, self._send):
+        for step in _Attempt.STEPS:
             attempts, due = [], attempts
             for attempt in due:
                 try:
@@ -101,6 +101,8 @@ class Writer(Queues):
                     self._finish(attempt.queue, error)
                 else:
                     attempts.append(attempt)
+        if attempts:
+            self._send(attempts)
 
     async def _attempt_later(
         self,
@@ -127,11 +129,14 @@ class Writer(Queues):
             self._keep(queue.address, cached)
             self._finish(queue)
         else:
-            self._send(attempt)
+            self._send([attempt])
 
-    def _send(self, attempt: _Attempt) -> None:
+    def _send(self, attempts: list[_Attempt]) -> None:
+        self._scripts.post(sync.SCRIPT, list(map(self._call, attempts)))
+
+    def _call(self, attempt: _Attempt) -> Call:
         keys = *self._keys.session(*attempt.queue.address), *attempt.transaction.staged
-        self._scripts.post(sync.SCRIPT, keys, attempt.message, partial(self._conclude, attempt))
+        return Call(keys, attempt.message, partial(self._conclude, attempt))
 
     def _conclude(self, attempt: _Attempt, reply: Any) -> None:
         """Act on the store's verdict."""

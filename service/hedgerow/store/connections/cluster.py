@@ -16,6 +16,8 @@ HEAD_START = 0.25  # seconds that one node has to answer, before the next is ask
 
 
 class Cluster(Topology):
+    mixes_slots = False
+
     def __init__(self, seeds: list[Address], options: dict[str, Any], timeout: float) -> None:
         super().__init__(options, timeout)
         self._ranges: list[tuple[int, int]] = []  # the first and last slots

@@ -14,6 +14,8 @@ Address = tuple[str, int]
 class Topology(ABC):
     """No method waits for longer than `timeout`. They fail with a RedisError or an OSError."""
 
+    mixes_slots = True  # whether one script may take the keys of several sessions
+
     def __init__(self, options: dict[str, Any], timeout: float) -> None:
         self._options, self.timeout = options, timeout
         self._nodes: dict[Address, Redis] = {}

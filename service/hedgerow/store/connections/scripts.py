@@ -1,21 +1,20 @@
-"""Running scripts. Those that are waiting at the same time share a round trip, and so an fsync.
-
-redis-py's pipelines belong to one caller, so they could not be shared by requests as they come.
-"""
+"""Running scripts on the primary that holds their keys."""
 
 import asyncio
 import hashlib
 import logging
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple
 
-import hiredis
 from redis.asyncio import Redis
 from redis.exceptions import (
+    ClusterCrossSlotError,
     ClusterDownError,
     MovedError,
+    NoPermissionError,
     NoScriptError,
-    ReadOnlyError,
     RedisError,
     ResponseError,
 )
@@ -24,103 +23,35 @@ from hedgerow import metrics
 from hedgerow.config import StoreConfig
 from hedgerow.errors import RefusalError, UnavailableError
 from hedgerow.store.connections import topology
-from hedgerow.store.connections.errors import DeposedError, TooFewReplicasError, cause, diagnose
-from hedgerow.store.connections.nodes import Topology
+from hedgerow.store.connections.errors import cause, diagnose
+from hedgerow.store.connections.lanes import Command, Lane, Then
 from hedgerow.store.formats import checksum
 
 log = logging.getLogger(__name__)
 
-Command = tuple[Any, ...]
-Then = Callable[[Any], None]  # takes a reply or an error, and must not raise
-
-CROWD = 24  # calls
 ATTEMPTS = 4  # only for calls that the store has said it did not run
 
-_NOT_RUN = NoScriptError, MovedError, ClusterDownError
+_NOT_RUN = NoScriptError, MovedError, ClusterDownError, ClusterCrossSlotError
 
 
 class Script:
-    def __init__(self, source: str) -> None:
-        self.source = source
+    """One that `takes_many` takes several calls' keys and arguments, and has a reply for each."""
+
+    def __init__(self, source: str, takes_many: bool = False) -> None:
+        self.source, self.takes_many = source, takes_many
         self.sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
-class _Lane:
-    """The calls bound for one primary. One pipeline is in flight while the next fills."""
-
-    def __init__(self, client: Redis, config: StoreConfig, nodes: Topology) -> None:
-        self._client, self._config, self._nodes = client, config, nodes
-        self._waiting: list[tuple[Command, Then]] = []
-        self._sender: asyncio.Task[None] | None = None
-
-    def send(self, *command: Any) -> "asyncio.Future[Any]":
-        """The reply, or the error, comes as the future's result."""
-        reply: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
-        self.post(command, lambda value: None if reply.done() else reply.set_result(value))
-        return reply
-
-    def post(self, command: Command, then: Then) -> None:
-        self._waiting.append((command, then))
-        if self._sender is None or self._sender.done():
-            self._sender = asyncio.create_task(self._send_all())
-
-    async def _send_all(self) -> None:
-        while self._waiting:
-            # Half of a crowd at a time keeps both the store and this process busy.
-            size = max(CROWD, len(self._waiting) // 2)
-            calls, self._waiting = self._waiting[:size], self._waiting[size:]
-            try:
-                async with asyncio.timeout(self._config.timeout):
-                    replies = await self._round_trip([command for command, _ in calls])
-            except Exception as error:
-                # Those behind would only wait as long again, to fail in the same way.
-                calls, self._waiting = calls + self._waiting, []
-                replies = [error] * len(calls)
-            for (_, then), reply in zip(calls, replies, strict=True):
-                then(reply)
-
-    async def _round_trip(self, commands: list[Command]) -> list[Any]:
-        if wanted := self._config.min_replicas:
-            commands.append(("WAIT", wanted, max(1, int(self._config.timeout * 500))))
-        metrics.ROUND_TRIPS.inc()
-        replies = await _exchange(self._client, commands)
-        if self._nodes.deposed(self._client):
-            raise DeposedError
-        if wanted and not (isinstance(copies := replies.pop(), int) and copies >= wanted):
-            shortfall = TooFewReplicasError(f"{copies} of {wanted} replicas confirmed the write")
-            failure = copies if isinstance(copies, Exception) else shortfall
-            # Sending a script that the store lacked would only wait for the replicas again.
-            return [
-                one if isinstance(one, Exception) and type(one) is not NoScriptError else failure
-                for one in replies
-            ]
-        return replies
-
-
-async def _exchange(client: Redis, commands: list[Command]) -> list[Any]:
-    """A pipeline, without redis-py's encoding of each argument in Python."""
-    pool: Any = client.connection_pool
-    connection, replies = await pool.get_connection(), []
-    try:
-        await connection.send_packed_command(b"".join(map(hiredis.pack_command, commands)))
-        for _ in commands:
-            try:
-                replies.append(await connection.read_response())
-            except ResponseError as error:
-                replies.append(error)
-    finally:
-        # The next pipeline must not read this one's replies. And if this server has become a
-        # replica, its host name may lead to the new primary by now.
-        if len(replies) < len(commands) or ReadOnlyError in map(type, replies):
-            await connection.disconnect(nowait=True)
-        await pool.release(connection)
-    return replies
+class Call(NamedTuple):
+    keys: Sequence[str]
+    argument: bytes
+    then: Then
 
 
 class Scripts:
     def __init__(self, config: StoreConfig) -> None:
         self.config, self.topology = config, topology.connect(config.url, config.timeout)
-        self._lanes: dict[Redis, _Lane] = {}
+        self._lanes: dict[Redis, Lane] = {}
         self._last_failure = ""
         self._tasks: set[asyncio.Task[Any]] = set()
 
@@ -132,32 +63,48 @@ class Scripts:
         self._last_failure = ""
         return reply
 
-    def post(self, script: Script, keys: Sequence[str], argument: bytes, then: Then) -> None:
-        """`run`, with no task unless a first try is not enough. A refusal comes as a value."""
+    def post(self, script: Script, calls: list[Call]) -> None:
+        """`run` for each call, in one run of the script if the store allows that.
 
-        def answered(reply: Any) -> None:
+        It takes no task unless a first try is not enough. A refusal comes as a value.
+        """
+        for joined in [calls] if self.topology.mixes_slots else ([call] for call in calls):
+            keys, arguments, _ = zip(*joined, strict=True)
+            if (client := self.topology.known_primary(keys[0][0])) is None:
+                for call in joined:
+                    self._run_alone(script, call)
+            else:
+                command = "EVALSHA", script.sha, sum(map(len, keys)), *chain(*keys), *arguments
+                self._lane(client).post(command, partial(self._share_out, script, joined))
+
+    def _share_out(self, script: Script, calls: list[Call], replies: Any) -> None:
+        if isinstance(replies, Exception):
+            if len(calls) > 1 and self._is_for_joining(replies):
+                replies = ClusterCrossSlotError()
+            replies = [replies] * len(calls)
+        for call, reply in zip(calls, replies, strict=True):
             if not isinstance(reply, Exception):
                 self._last_failure = ""
-                then(reply)
+                call.then(reply)
             elif isinstance(reply, _NOT_RUN):
-                self._run_in_task(script, keys, argument, then)
+                self._run_alone(script, call)
             else:
-                then(self.refusal(reply))
+                call.then(self.refusal(reply))
 
-        if (client := self.topology.known_primary(keys[0])) is None:
-            self._run_in_task(script, keys, argument, then)
-        else:
-            self._lane(client).post(("EVALSHA", script.sha, len(keys), *keys, argument), answered)
+    def _is_for_joining(self, error: Exception) -> bool:
+        """Whether the store refused to start on these keys together, and may take some alone."""
+        if isinstance(error, ResponseError) and "same slot" in str(error):
+            self.topology.mixes_slots = False  # it has several shards behind one address
+            return True
+        return isinstance(error, NoPermissionError)
 
-    def _run_in_task(
-        self, script: Script, keys: Sequence[str], argument: bytes, then: Then
-    ) -> None:
+    def _run_alone(self, script: Script, call: Call) -> None:
         def ended(task: asyncio.Task[Any]) -> None:
             self._tasks.discard(task)
             if not task.cancelled():
-                then(task.exception() or task.result())
+                call.then(task.exception() or task.result())
 
-        self._tasks.add(task := asyncio.create_task(self.run(script, keys, argument)))
+        self._tasks.add(task := asyncio.create_task(self.run(script, call.keys, call.argument)))
         task.add_done_callback(ended)
 
     def refusal(self, error: Exception) -> RefusalError:
@@ -185,7 +132,7 @@ class Scripts:
                 self.topology.doubt(cut_off=client or self.topology.known_primary(keys[0]))
             else:
                 break
-        return reply
+        return reply[0] if script.takes_many and isinstance(reply, list) else reply
 
     async def _find_and_send(self, key: str, command: Command) -> Any:
         """The search for the primary counts against the call's own time."""
@@ -195,9 +142,9 @@ class Scripts:
         except (RedisError, OSError) as error:
             return error
 
-    def _lane(self, client: Redis) -> _Lane:
+    def _lane(self, client: Redis) -> Lane:
         if (lane := self._lanes.get(client)) is None:
-            lane = self._lanes[client] = _Lane(client, self.config, self.topology)
+            lane = self._lanes[client] = Lane(client, self.config, self.topology)
         return lane
 
     def failed(self, error: Exception) -> str:

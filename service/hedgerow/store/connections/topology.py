@@ -25,7 +25,8 @@ from hedgerow.store.connections.nodes import OneServer, Topology
 from hedgerow.store.connections.sentinel import Sentinels
 
 _FILES = ("ssl_ca_certs", "ssl_ca_path", "ssl_certfile", "ssl_keyfile")
-_FORM_OF_REPLIES = ("protocol", "decode_responses", "legacy_responses")  # not the URL's to choose
+# Not the URL's to choose: the form of replies, and how many connections a worker holds.
+_OUR_OWN = ("protocol", "decode_responses", "legacy_responses", "max_connections")
 
 
 class OptionError(ValueError):
@@ -47,7 +48,7 @@ def _given(url: str) -> dict[str, Any]:
     for name in _FILES:
         if name in given and not Path(given[name]).exists():
             raise OptionError(f"{name} is {given[name]}, which does not exist")
-    return {name: value for name, value in given.items() if name not in _FORM_OF_REPLIES}
+    return {name: value for name, value in given.items() if name not in _OUR_OWN}
 
 
 def check(url: str) -> None:
