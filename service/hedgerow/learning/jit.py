@@ -1,9 +1,9 @@
 """Compilation, and the typed records that compiled code works on."""
 
 import logging
+from collections import namedtuple
 from collections.abc import Callable
 from functools import cache
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, get_type_hints
 
 import numba
@@ -67,8 +67,12 @@ def column(rows: Table[Any], name: str) -> NDArray[Any]:
 
 def read(rows: Table[R], index: int = 0) -> R:
     """A copy of one row, for plain Python."""
-    fields = zip(rows.dtype.names or (), rows.item(index), strict=True)
-    return cast("R", SimpleNamespace(**dict(fields)))
+    return cast("R", _row_type(rows.dtype.names)._make(rows.item(index)))
+
+
+@cache
+def _row_type(fields: tuple[str, ...]) -> Any:
+    return namedtuple("Row", fields)
 
 
 def _compile(function: F, **options: bool) -> F:

@@ -85,7 +85,7 @@ def _deserves(learner: Learner, role: int, place: int, number: float, word: int)
 @inner
 def _fill(learner: Learner, numbers: Floats, words: Words) -> None:
     """Write the inputs, and mark in `held` which of its roles each feature found a slot for."""
-    inputs, blended = learner.inputs, 0
+    inputs, blended, standardised, value = learner.inputs, 0, -1, 0.0
     blends = inputs[FIRST_BLEND:FIRST_SLOT]
     for j in range(len(inputs)):
         inputs[j] = 0.0
@@ -103,7 +103,9 @@ def _fill(learner: Learner, numbers: Floats, words: Words) -> None:
             inputs[j] = 1.0
             slot.hits += slot.role == WORD
         else:
-            value = scales.standardise(learner.features[slot.feature], numbers[slot.feature])
+            if slot.feature != standardised:  # a number's bend is usually its neighbour
+                standardised = slot.feature
+                value = scales.standardise(learner.features[standardised], numbers[standardised])
             inputs[j] = value if slot.role == NUMBER else scales.bend(value)
         if slot.role in (NUMBER, WORD):
             blended += 1

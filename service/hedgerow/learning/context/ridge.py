@@ -2,6 +2,8 @@
 
 The covariance is `(XᵀX + penalties)⁻¹`. Only its lower triangle is kept, so rounding cannot make
 it asymmetric. Every operation is exact: it leaves what a fit from scratch would have found.
+
+An update takes the rows two at a time, as starting a row costs as much as its sums.
 """
 
 from hedgerow.learning.context.state import Regression
@@ -92,21 +94,33 @@ def variances(rows: Floats, inputs: Floats, pairs: Floats, out: Floats) -> None:
 @loose_sum
 def _gain(covariance: Floats, inputs: Floats, out: Floats) -> None:
     """Write `Px`: how the coefficients move for each unit of reward at these inputs."""
-    for i in range(len(inputs)):
-        row, own, total = covariance[triangle(i) :], inputs[i], 0.0
+    if len(inputs) % 2:
+        out[0] = covariance[0] * inputs[0]
+    for i in range(len(inputs) % 2, len(inputs), 2):
+        upper, lower = covariance[triangle(i) :], covariance[triangle(i + 1) :]
+        x, y, first, second = inputs[i], inputs[i + 1], 0.0, 0.0
         for j in range(i):
-            total += row[j] * inputs[j]
-            out[j] += row[j] * own
-        out[i] = total + row[i] * own
+            first += upper[j] * inputs[j]
+            second += lower[j] * inputs[j]
+            out[j] += upper[j] * x + lower[j] * y
+        out[i] = first + upper[i] * x + lower[i] * y
+        out[i + 1] = second + lower[i] * x + lower[i + 1] * y
 
 
 @inner
 def _step(fit: Regression, gain: Floats, factor: float, error: float) -> None:
     """The rank-one update along a gain."""
     _add(fit.coefficients, factor * error, gain)
-    for i in range(len(gain)):
-        if gain[i] != 0.0:
-            _add(fit.covariance[triangle(i) :], -factor * gain[i], gain[: i + 1])
+    if len(gain) % 2:
+        fit.covariance[0] -= factor * gain[0] * gain[0]
+    for i in range(len(gain) % 2, len(gain), 2):
+        upper, lower = fit.covariance[triangle(i) :], fit.covariance[triangle(i + 1) :]
+        x, y = factor * gain[i], factor * gain[i + 1]
+        for j in range(i + 1):
+            along = gain[j]
+            upper[j] -= x * along
+            lower[j] -= y * along
+        lower[i + 1] -= y * gain[i + 1]
 
 
 @inner
