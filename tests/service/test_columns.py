@@ -4,6 +4,7 @@ import json
 import math
 import random
 
+import numpy as np
 import pytest
 
 from hedgerow.kinds import Round
@@ -32,6 +33,13 @@ def visitor(rng, t):
     known |= sometimes(rng, 0.5, member=t % 3 == 0) | sometimes(rng, t > 20, age=t)
     baseline = rng.choice([None, None, "a", "uniform", {"a": 0.3, "c": 0.7}])
     return sometimes(rng, 0.9 * (t > 4), context=known) | {"baseline": baseline}
+
+
+def numbers(rng, t):
+    """Every name has one in every round, so they travel as arrays."""
+    context = {"z": rng.gauss(0, 1), "age": t, "member": t % 3 == 0}
+    mix = {"c": (share := rng.random()), "a": 1 - share}
+    return {"payoffs": {name: rng.random() for name in "cab"}, "context": context, "baseline": mix}
 
 
 def forecasts(rng, one, numbers):
@@ -72,7 +80,12 @@ CASES = {
         KIND["bandit"],
         lambda rng, t: payoffs(rng, 0, 1, **visitor(rng, t)),
     ),
+    "only numbers": (KIND["bandit"], numbers),
     "forecast": (KIND["forecast"], lambda rng, t: forecasts(rng, rng.random, 0)),
+    "every forecast": (
+        KIND["forecast"],
+        lambda rng, t: {"forecasts": {name: rng.random() for name in "cab"}, "outcome": 0.5},
+    ),
     "lists": (KIND["forecast"], lambda rng, t: forecasts(rng, rng.random, t // 3 % 4)),
     "quantiles": (
         {"kind": "forecast", "experts": NAMES, "baseline": "a", "max_loss": 3, "max_error": 1}
@@ -194,6 +207,11 @@ ABC = {"a": 0.1, "b": 0.2, "c": 0.3}
         ("context", {"context": {"tags": ["secret"]}}, "context.tags"),
         ("context", {"context": {"a\nb": 1}}, "context.a\nb.[key]"),
         ("context", {"context": {f"f{k}": k for k in range(128)}}, "context"),
+        ("only numbers", {"payoffs": ABC | {"b": True}}, "payoffs.b"),
+        ("only numbers", {"payoffs": ABC | {"b": 2}}, "payoffs.b"),
+        ("only numbers", {"context": {"z": -1e31, "age": 1, "member": True}}, "context.z"),
+        ("only numbers", {"context": {"z": 1e31, "age": 1, "member": True}}, "context.z"),
+        ("only numbers", {"baseline": {"c": -0.5, "a": 1.5}}, "baseline.c"),
         ("log", {"action": "d"}, "action"),
         ("log", {"action": None}, "action"),
         ("log", {"reward": None}, "reward"),
@@ -268,6 +286,11 @@ def test_a_batch_has_exactly_one_form(ranker):
     assert ok(ranker.post("/rounds", both | {"rounds": None}))["rounds"] == 1
 
 
+def test_a_whole_number_too_large_for_a_float_is_refused(ranker):
+    columns = {"payoffs": {"current": [0, 10**400], "new": [0, 1]}}
+    refused(ranker.post("/rounds", {"columns": columns}), 422, field="rounds.1.payoffs.current")
+
+
 def test_any_difference_makes_another_batch():
     session = Local(**KIND["bandit"]).session
     batches = [
@@ -287,6 +310,14 @@ def test_any_difference_makes_another_batch():
         {"baseline": ["b", {"a": 1}]},
     ]
     assert len({session.rounds_of(one).digest() for one in batches}) == len(batches)
+
+
+def test_a_table_is_the_same_batch_as_arrays_lists_or_objects():
+    session, lists = Local(**KIND["bandit"]).session, {"y": [3, 4], "x": [1, 2]}
+    arrays = {name: np.array(one, float) for name, one in lists.items()}
+    forms = [lists, arrays, lists | {"x": arrays["x"]}, [{"y": 3, "x": 1}, {"y": 4, "x": 2}]]
+    forms.append([{"y": 3, "x": 1}, {"x": 2, "y": 4, "z": None}])
+    assert len({session.rounds_of({"context": one}).digest() for one in forms}) == 1
 
 
 def test_a_restored_batch_is_repeated_in_either_form(http):

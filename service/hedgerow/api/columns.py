@@ -4,9 +4,11 @@ A fault in a value is named by its round, as in rows. A fault in the shape is na
 """
 
 from collections.abc import Callable, Iterator
+from operator import countOf
 from types import NoneType
 from typing import Annotated, Any, get_args, get_origin
 
+import numpy as np
 from pydantic import (
     Discriminator,
     Field,
@@ -19,7 +21,9 @@ from pydantic import (
 
 from hedgerow.errors import InvalidError
 from hedgerow.kinds import Round
+from hedgerow.learning.jit import Floats
 from hedgerow.sessions.batches import count_of
+from hedgerow.sessions.batches.cells import as_numbers
 from hedgerow.sessions.batches.rounds import Column, round_in
 from hedgerow.sessions.fields import _BRANCH, Input, PrivateKeys, validated
 from hedgerow.sessions.merging import parts
@@ -103,11 +107,31 @@ def _read(sent: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> di
     _check_shape(columns)
     if info.context:
         info.context[0].check("max_batch_rounds", count_of(columns), "columns")
+    # Every rule for a number is a range, so an array's ends can stand in for it.
+    named = (field for field in columns.keys() & _OBJECTS if isinstance(columns[field], dict))
+    arrays = {field: _arrays(field, columns[field]) for field in named}
+    ends = {field: columns[field] | _ends(by_name) for field, by_name in arrays.items()}
     try:
-        checked = vars(validate(columns))
+        checked = vars(validate(columns | ends))
     except ValidationError as error:
         raise _refusal(columns, error) from None
+    for field, by_name in arrays.items():
+        checked[field] |= by_name
     return {field: checked[field] for field in columns}
+
+
+def _arrays(field: str, lists: dict[str, list[Any]]) -> dict[str, Floats]:
+    """Those lists that hold only numbers. A boolean counts as one only where it may be sent."""
+    arrays, takes_flags = {}, bool in parts(_OBJECTS[field][1])
+    for name, values in lists.items():
+        numbers = as_numbers(values)
+        if numbers is not None and (takes_flags or not countOf(map(type, values), bool)):
+            arrays[name] = numbers
+    return {name: one for name, one in arrays.items() if not np.isnan(one).any()}
+
+
+def _ends(arrays: dict[str, Floats]) -> dict[str, list[float]]:
+    return {name: [float(one.min()), float(one.max())] for name, one in arrays.items()}
 
 
 def _refusal(columns: dict[str, Column], error: ValidationError) -> InvalidError:

@@ -101,16 +101,15 @@ def places_in_turn(places: dict[str, int], contexts: Cells) -> dict[str, int]:
 
 
 def as_table(
-    contexts: Cells, count: int, places: dict[str, int], seed: int
+    contexts: Cells, places: dict[str, int], seed: int
 ) -> tuple[Floats, NDArray[np.int64]]:
-    """As `as_rows`, for a batch of `count` rounds."""
-    numbers, words = np.full((count, len(places)), nan), np.zeros((count, len(places)), np.int64)
-    rows, columns = contexts.rounds, contexts.places_in(places)
-    numbers[rows, columns] = contexts.numbers
-    texts = np.flatnonzero(np.isnan(contexts.numbers))
-    hashed = cache(partial(word_hash, seed=seed))
-    words[rows[texts], columns[texts]] = [hashed(contexts.values[k]) for k in texts.tolist()]
-    return numbers, words
+    """As `as_rows`, for a batch."""
+    words, texts = np.zeros((contexts.count, len(places)), np.int64), contexts.others()
+    if len(texts):
+        hashed = cache(partial(word_hash, seed=seed))
+        cells = contexts.rounds[texts], contexts.places_in(places)[texts]
+        words[cells] = [hashed(contexts.values[k]) for k in texts.tolist()]
+    return contexts.table(places), words
 
 
 def as_rows(

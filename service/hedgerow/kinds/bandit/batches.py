@@ -60,7 +60,7 @@ def _contexts(session: "BanditSession", rounds: Rounds, places: dict[str, int]) 
     """This names the features, so it comes after every check."""
     session.personaliser.name_features(places)
     seed = session.state.tally.seed
-    return Contexts(*features.as_table(rounds.cells("context"), len(rounds), places, seed))
+    return Contexts(*features.as_table(rounds.cells("context"), places, seed))
 
 
 def _arms_and_baselines(session: "BanditSession", rounds: Rounds) -> tuple[Flags, Floats]:

@@ -17,14 +17,15 @@ from numpy.typing import NDArray
 
 from hedgerow.errors import InvalidError
 from hedgerow.learning.jit import Flags, Floats
-from hedgerow.sessions.batches.cells import Cells
+from hedgerow.sessions.batches.cells import Cells, cells_of_lists, cells_of_objects
 from hedgerow.sessions.fields import Input
 from hedgerow.sessions.messages import own_message
 
 T = TypeVar("T")
 
-# A value for each round, with None for one that is absent. Objects may also come by name.
-Column = list[Any] | dict[str, list[Any]]
+# A value for each round, with None for one that is absent. Objects may also come by name, and
+# then a name that has a number in every round may have them in an array.
+Column = list[Any] | dict[str, list[Any] | Floats]
 Sent = Sequence[Input] | Mapping[str, Column]  # checked, but not yet against a kind
 
 
@@ -42,8 +43,11 @@ def round_in(columns: Mapping[str, Column], t: int) -> dict[str, Any]:
         if isinstance(column, list):
             given[field] = column[t]
         else:
-            given[field] = {name: one[t] for name, one in column.items() if one[t] is not None}
-            given[field] = given[field] or None
+            by_name = {
+                name: one[t] if isinstance(one, list) else one.item(t)
+                for name, one in column.items()
+            }
+            given[field] = {name: one for name, one in by_name.items() if one is not None} or None
     return {field: value for field, value in given.items() if value is not None}
 
 
@@ -71,7 +75,7 @@ class Rounds:
         if isinstance(column, list):
             found[:] = [value is not None for value in column]
         elif column is not None:
-            found[slice(None) if field in self._required else self.cells(field).rounds] = True
+            found[:] = field in self._required or self.cells(field).has_any()
         return found
 
     def values(self, field: str) -> list[Any]:
@@ -85,19 +89,17 @@ class Rounds:
         if field not in self._cells:
             column = self._columns.get(field, {})
             self._cells[field] = (
-                Cells.of_objects(column)
+                cells_of_objects(column)
                 if isinstance(column, list)
-                else Cells.of_lists(column, len(self))
+                else cells_of_lists(column, len(self))
             )
         return self._cells[field]
 
     def table(self, field: str, places: Mapping[str, int]) -> Floats:
         """A row for each round and a column for each of `places`, with NaN where it has none."""
-        cells, table = self.cells(field), np.full((len(self), len(places)), np.nan)
-        found = cells.places_in(places)
-        require((found >= 0).all())
-        table[cells.rounds, found] = cells.numbers
-        return table
+        cells = self.cells(field)
+        require(cells.first_rounds().keys() <= places.keys())
+        return cells.table(places)
 
     def stack(self, read: Callable[..., Any], *fields: str) -> NDArray[Any]:
         """A row for each round: what `read` makes of these fields. Rounds alike are read once."""
@@ -158,7 +160,7 @@ class Rounds:
                 continue
             digest.update(orjson.dumps((field, len(self))) + has.tobytes())
             if isinstance(column, dict) or set(map(type, column)) <= {dict, type(None)}:
-                for part in self.cells(field).canonical(len(self)):
+                for part in self.cells(field).canonical():
                     digest.update(part)
             else:
                 digest.update(orjson.dumps(column, option=orjson.OPT_SORT_KEYS))
