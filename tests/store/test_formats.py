@@ -163,3 +163,23 @@ def test_data_folder(tmp_path, folder):
         check(service.http, folder, with_receipts=True)
     (service.data_dir / "format").write_text("999")
     assert "newer hedgerow" in hedgerow("serve", "--data-dir", service.data_dir).stderr
+
+
+@pytest.mark.parametrize("rounds_before", [0, 195])
+def test_the_history_is_seldom_written_and_always_whole(site, twins, rounds_before):
+    (one, two), (alone, _), stored = twins(), twins(), set()
+    rounds = [{"payoffs": {"current": 0.5, "new": t * 7 % 10 / 10}} for t in range(240)]
+    if rounds_before:
+        ok(one.post("/rounds", {"rounds": rounds[:rounds_before]}))
+    for t in range(rounds_before, rounds_before + 40):
+        writer = one if t % 13 else two
+        ok(writer.report(ok(writer.decide())["decision_id"], rounds[t]))
+        stored.add(site.store.hget(f"hedgerow:{{default:{one.id}}}:state", "history"))
+    assert len(stored) <= 5
+    ok(alone.post("/rounds", {"rounds": rounds[: rounds_before + 40]}))
+    found, expected = (session.get("/history") for session in (two, alone))
+    for part in ("weight_rounds", "weights"):
+        assert found[part] == expected[part]
+    assert [one["advantage"] for one in found["points"]] == pytest.approx(
+        [one["advantage"] for one in expected["points"]]
+    )

@@ -1,5 +1,6 @@
 """A session's past in a fixed number of points, thinned so that its low points survive."""
 
+import struct
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,10 @@ from numpy.typing import NDArray
 from hedgerow.learning.jit import Floats
 
 CAPACITY = 200
+RECENT = 8  # stretches that are stored apart, before the arrays are stored again
 END, ADVANTAGE, LOW_ROUND, LOW = range(4)
+
+_STRETCH, _HALF = struct.Struct("<6d"), np.dtype("<f2")  # its row and times, then its weights
 
 
 @dataclass
@@ -29,6 +33,7 @@ class History:
     clock: float = 0.0  # the time of the operation in hand, which a server sets. Not stored
     changed: bool = False  # whether the arrays need storing
     events: list[dict[str, Any]] = field(default_factory=list)  # the latest changes
+    recent: list[bytes] = field(default_factory=list)  # the stretches added since they were stored
 
     @classmethod
     def empty(cls, experts: int) -> "History":
@@ -60,14 +65,24 @@ class History:
         self.dip(round_, advantage)
         if self.low is None or round_ < self._next_end():
             return
+        stretch = _STRETCH.pack(round_, advantage, *self.low, self.low_time, self.latest)
+        self.append(stretch + weights.astype(_HALF).tobytes())
+        self.low = None
+
+    def append(self, stretch: bytes) -> None:
+        """Add a finished stretch, in the form that `recent` has."""
         if len(self.stretches) < CAPACITY:
             self.stretches, self.weights = _one_longer(self.stretches), _one_longer(self.weights)
             self.times = _one_longer(self.times)
         else:
             self._merge_shortest_pair()
-        self.stretches[-1], self.weights[-1] = (round_, advantage, *self.low), weights
-        self.times[-1] = self.low_time, self.latest
-        self.low, self.changed = None, True
+        numbers = _STRETCH.unpack_from(stretch)
+        self.stretches[-1], self.times[-1] = numbers[:4], numbers[4:]
+        self.weights[-1] = np.frombuffer(stretch, _HALF, offset=_STRETCH.size)
+        if len(self.recent) < RECENT:
+            self.recent.append(stretch)
+        else:
+            self.changed = True
 
     def extend(self, first: int, advantages: Floats, weights: Floats) -> None:
         """Add consecutive rounds, to the same effect as one by one."""

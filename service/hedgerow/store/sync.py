@@ -62,11 +62,13 @@ def _add_state(write: Write, transaction: Transaction) -> None:
     if not whole and cached.stored["format"] != codec.STAMP:
         whole = write["upgrade"] = True
     learned, stored = transaction.learned, cached.stored
-    for name, value in codec.pack_session(session, learned, whole, cached.index).items():
+    packed = codec.pack_session(session, learned, whole, cached.index)
+    for name, value in packed.items():
         if value != stored.get(name):
             fields += name, value
             stored[name], cached.digests[name] = value, digest(value)
-    session.state.history.changed = False
+    if "history" in packed:
+        session.state.history.changed, session.state.history.recent = False, []
     if whole or (session.by_row and learned):
         for name, row in codec.pack_rows(session, stored, whole).items():
             if row is None:

@@ -2,7 +2,7 @@
 
 Arrays are split among the fields by how often they change, so that a write carries little. Each
 row of a kind's `by_row` arrays is a field of its own, whose checksum is checked only when a worker
-loads the session.
+loads the session. The history is large, so its latest stretches wait in `learned`.
 
 Reordering or changing a field of any record or table makes a new format. Then raise FORMAT,
 freeze the old layouts in `older`, and add a fixture beside the old one's in the tests.
@@ -47,11 +47,12 @@ def pack_session(
     unfinished = history.low, history.low_time, history.latest
     counts = index and _index(index)
     fields = {"ledger": seal(_arrays(session, booked), tally, unfinished, counts)}
-    if learned or whole:
+    with_history = history.changed or whole
+    if learned or with_history:
         named = state.names, state.max_loss, state.texts, state.changed, state.renames
         fields["tree"] = seal(_arrays(session, steady), *named)
-        fields["learned"] = seal(_arrays(session, others))
-    if history.changed or whole:
+        fields["learned"] = seal(_arrays(session, others), *() if with_history else history.recent)
+    if with_history:
         parts = history.stretches, history.weights, history.times
         fields["history"] = seal(*(one.tobytes() for one in parts), history.began, history.events)
     if whole:
@@ -125,7 +126,7 @@ def _layouts(kind: str) -> older.Layouts:
 
 
 def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[State, RecordIndex]:
-    (learned,) = unseal(fields["learned"])
+    learned, *recent = unseal(fields["learned"])
     booked, tally, (low, low_time, latest), counts = unseal(fields["ledger"])
     steady, names, max_loss, *since = unseal(fields["tree"])
     stretches, weights, times, began, *events = unseal(fields["history"])
@@ -145,6 +146,8 @@ def _unpack_state(fields: Mapping[str, bytes], layouts: older.Layouts) -> tuple[
         latest,
         events=events[0] if events else [],  # format 2 had none
     )
+    for stretch in recent:
+        history.append(stretch)
     return State(names, max_loss, arrays, Tally(*tally), history, *since), RecordIndex(*counts)
 
 
