@@ -393,5 +393,56 @@ def interest_rates(rng):
     }
 
 
+def fund_with_shares(rng, still=0.6):
+    created = rng.choice([-5e4, 5e4], 200) * (rng.random(200) > still)
+    return {
+        "As Of": _dates(200, "B"),
+        "NAV per Share": _walk(rng, 200, 24).round(4),
+        "Shares Outstanding": (5e7 + created.cumsum()).astype(int),
+    }
+
+
+def fund_with_members(rng):
+    members = 900 + (rng.choice([-3, 4], 200) * _flags(rng, 200, 0.1)).cumsum()
+    return {"day": _dates(200, "B"), "unit": _walk(rng, 200, 24).round(4), "members": members}
+
+
+def headlines(rng):
+    return {
+        "headline": ["They Are Heroes", "What Happened Next", "A Map Of It All", "Why It Matters"],
+        "impressions": rng.integers(3000, 3500, 4),
+        "clicks": [150, 122, 110, 90],
+        "first_place": [True, False, False, False],
+    }
+
+
+def clicks_by_device(rng):
+    shown = rng.integers(900, 1300, 40)
+    return {
+        "date": _dates(20).repeat(2),
+        "device": ["phone", "desktop"] * 20,
+        "impressions": shown,
+        "clicks": rng.binomial(shown, 0.03),
+    }
+
+
+def trades(rng):
+    return {
+        "time": _dates(300, "s"),
+        "trade_id": 88_123_001 + np.arange(300),
+        "price": _walk(rng, 300, 27_000, 2e-4).round(1),
+        "qty": rng.exponential(0.05, 300).round(5),
+    }
+
+
+def loads(rng):
+    starts, load = _dates(301, "h").strftime("%d.%m.%Y %H:%M"), 5e4 + 400 * _seasons(rng, 300)
+    return {
+        "Time (UTC)": starts[:-1] + " - " + starts[1:],
+        "Load Forecast": (load + rng.normal(0, 200, 300)).round(),
+        "Actual Load": load.round(),
+    }
+
+
 def made(maker, seed=0):
     return pd.DataFrame(maker(np.random.default_rng(seed))).to_csv(index=False)

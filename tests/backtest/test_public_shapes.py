@@ -106,6 +106,7 @@ def test_refused_with_the_cause(run, name, flags, cause):
         (tables.two_returns, FUND, "'strategy_return', 'spy_return'"),
         (tables.idle_fund, FUND, "prices columns used 'nav'"),
         (tables.stocks, FUND, "'AdjClose'"),
+        (tables.loads, LOSS, "'Load Forecast', 'Actual Load'"),
         (tables.retail, LOSS, "'SARIMA(1,1,1)(0,1,1,12)', 'actual'"),
     ],
 )
@@ -139,6 +140,11 @@ REFUSED = [
     (tables.account, FUND, "used 'Return_%' left"),
     (tables.fund, NAV, "prices columns used 'nav', 'benchmark_nav' left"),
     (lambda rng: tables.fund(rng, 90), LOSS, "prices columns used 'nav', 'benchmark_nav' left"),
+    (tables.fund_with_shares, FUND, "used 'NAV per Share' left"),
+    (lambda rng: tables.fund_with_shares(rng, still=0), FUND, "used 'NAV per Share' left"),
+    (tables.fund_with_members, FUND, "used 'unit' left"),
+    (tables.headlines, LOSS, "totals, with 'headline' as its action"),
+    (tables.clicks_by_device, LOSS, None),
     (tables.stations, LOSS, "used 'forecasted_temp_c', 'actual_temp_c' left"),
     (tables.budgets, LOSS, "used 'budget', 'forecast', 'actual' left"),
     (tables.late_forecasts, LOSS, "'lstm_forecast', 'actual_revenue' left out 'actual_revenue_fc'"),
@@ -159,6 +165,12 @@ def test_made_up_and_refused(cli, table, flags, right):
     results = [cli(*command) for command in offered(refusal)]
     assert [one.stderr for one in results if one.exit_code] == []
     assert right is None or any(right in flat(one.stdout) for one in results)
+
+
+def test_an_id_is_never_offered_as_a_price(cli):
+    commands = offered(cli(tables.made(tables.trades), *FUND.split()))
+    assert {command[-1] for command in commands} == {"price", "--prices"}
+    assert not any("trade_id" in word for command in commands for word in command[1:])
 
 
 @pytest.mark.parametrize("rate", [0.33, 0.02])

@@ -22,6 +22,7 @@ YEAR = 365.25 * DAY
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,4})\.?(?:[ T,]+(.+))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[ T]+(\d\d:?\d\d.*)")
+_SPAN = re.compile(r"(\d[-/.\d]{7,9}(?: \S+)?) (?:-|to) \d[-/.\d]{7,9}(?: .+)?")
 _QUARTER = re.compile(r"(\d{4})[- :]?([QM])(\d\d?)", re.IGNORECASE)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile(r"\d{4}[-/]\d\d?|\d\d?/\d{4}")
@@ -52,7 +53,7 @@ def clock(text: str) -> float:
 
 
 def as_date(cell: Cell) -> Ways | None:
-    """A date or a time of day, unless it is spelt as one number."""
+    """A date or a time of day, unless it is spelt as one number. Of a span, its start."""
     if not isinstance(cell, str | date | time):
         return None
     text = cell.strip().lstrip("'") if isinstance(cell, str) else cell.isoformat()
@@ -60,6 +61,8 @@ def as_date(cell: Cell) -> Ways | None:
         if "-" in text[4:5]:
             with suppress(ValueError):
                 return (_seconds(datetime.fromisoformat(text)),) * 3
+        if match := _SPAN.fullmatch(text):
+            return as_date(match[1])
         if match := _NUMERIC_DATE.fullmatch(text) or _COMPACT.fullmatch(text):
             ways = _numeric_date(match[1], match[2], match[3], "/" in text)
             hours = clock(match[4]) if match[4] else 0.0

@@ -20,6 +20,7 @@ from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.backtest.sniff.roles import Role
 
 MOST_READINGS = 9
+MOST_ARMS = 20  # that a table of totals is thought to have, with one row for each
 PARTS = ("action", "reward", "cost", "trials", "probability", "baseline")
 CONTROLS = re.compile(r"(?<![a-z])(control|ctrl|baseline|current|original|old)(?![a-z])", re.I)
 
@@ -68,7 +69,7 @@ def _actions(plan: Plan) -> tuple[list[Column], bool]:
     """The columns that could name the arm, and whether something points to the first."""
     if "action" in plan.roles:
         return [plan.roles["action"]], True
-    hints = {}
+    hints, are_totals = {}, "trials" in plan.roles or has_trials(plan)
     for column in plan.free:
         values, is_text = roles.distinct(column), roles.is_text(column)
         is_named, is_sure = column.key in _ARMS, column.key in _ACTIONS
@@ -78,6 +79,7 @@ def _actions(plan: Plan) -> tuple[list[Column], bool]:
             values = set(arrow.encode(*plan.grid.cells(column))[1])
         is_few = 1 < len(values) <= max(2, len(column.sample) // (2 if is_text else 6))
         could_be = is_few or (keys.is_id(column) and len(values) < 0.9 * len(column.sample))
+        could_be |= are_totals and is_text and len(values) == len(column.sample) <= MOST_ARMS
         could_be &= not (is_result(column) or keys.is_person(column))
         if is_sure or (is_named and len(values) > 1) or could_be:
             is_pointed_to = not values.isdisjoint(plan.options.baseline_names)
@@ -158,7 +160,8 @@ def readings(plan: Plan) -> Readings:
             )
             fix["ab_test" if is_uneven else "uniform_log"] = True
         known = settled.get("reward") or settled.get("cost")
-        others = [] if options.reward_column or options.cost_column else _results(plan)
+        is_sure = options.reward_column or options.cost_column or (known and "trials" in settled)
+        others = [] if is_sure else _results(plan)
         for result in [one for one in (known, *others) if one and one not in (action, chance)][:3]:
             for part in _senses(plan, result):
                 what = f"if {action.name!r} was chosen{how}, and {result.name!r} is its {part}"
@@ -199,7 +202,8 @@ def read(plan: Plan) -> bool:
     if not (_could_be(plan) and (stated or chance or any(map(is_result, plan.free)))):
         return False
     actions, is_hinted = _actions(plan)
-    action = actions[0] if len(actions) == 1 else None
+    # That no other column could name the arms does not show that this one does.
+    action = actions[0] if len(actions) == 1 and (is_hinted or stated or chance) else None
     results = {part: one for part, one in _named_results(plan, bool(chance)).items() if one}
     if not (stated or _shows_a_log(plan, action if is_hinted else None, chance, results)):
         return False

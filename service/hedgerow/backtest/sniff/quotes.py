@@ -7,7 +7,7 @@ import numpy as np
 
 from hedgerow.backtest.options import Readings
 from hedgerow.backtest.read.grid import Column, key
-from hedgerow.backtest.sniff import relations, roles
+from hedgerow.backtest.sniff import keys, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.learning.jit import Floats
 
@@ -111,6 +111,7 @@ def readings(plan: Plan) -> Readings:
     if plan.options.units is not None or plan.options.kind not in (None, "portfolio", "bit"):
         return {}
     levels = [one for one in plan.numeric if roles.is_level(plan.sample(one))]
+    levels = [one for one in levels if not keys.is_id(one)]
     found = [column.name for column in _closes(plan) or levels[:3] * (len(levels) <= 3)]
     if any(plan.options.names(column.name) for column in plan.numeric):
         return {

@@ -69,12 +69,17 @@ def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
             family = role if _stands_out(column, sizes, set(held.values())) else None
         elif len(values) >= roles.ENOUGH:  # prices' sizes say nothing
             is_price = values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.15
-            is_doubted = _NO_ASSETS.search(column.key) and not plan.options.prices
-            family = (
-                None if is_price and (plan.options.names(column.name) or not is_doubted) else role
-            )
+            is_doubted = _NO_ASSETS.search(column.key) or _counts_things(column)
+            is_told = plan.options.prices or plan.options.names(column.name)
+            family = None if is_price and (is_told or not is_doubted) else role
         groups.setdefault(family, []).append(column)
     return sorted(groups.values(), key=lambda group: (group is not groups.get(None), -len(group)))
+
+
+def _counts_things(column: Column) -> bool:
+    """Whole numbers that seldom move, or are in the millions, as a count of shares is."""
+    values = roles.known(column.numbers)
+    return column.is_whole and bool(values.min() >= 1e6 or np.median(np.abs(np.diff(values))) == 0)
 
 
 def _stands_out(column: Column, sizes: dict[Column, float], held: set[Role]) -> bool:
@@ -108,8 +113,14 @@ def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) ->
     """What shows that these are not simply each expert's numbers."""
     options, held = plan.options, {roles.of(column) for column in columns}
     if len(groups) > 1 or all(map(keys.is_id, columns)):
+        sorts = [str(roles.of(group[0])) for group in groups]
+        sorts[1:] = [
+            "levels that may be no prices" if one == sorts[0] == Role.PRICE else one
+            for one in sorts[1:]
+        ]
         told = (
-            f"{listed((one.name for one in group), 4)} ({roles.of(group[0])})" for group in groups
+            f"{listed((one.name for one in group), 4)} ({sort})"
+            for group, sort in zip(groups, sorts, strict=True)
         )
         return f"its columns are not alike, as experts' are: {'; '.join(told)}"
     for total, changes in _running(plan, columns)[:1]:
@@ -202,6 +213,7 @@ def _choices(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> R
     is_money = options.prices or options.kind == "portfolio"
     changes = list(dict.fromkeys(one for _, one in _running(plan, columns)))
     levels = [one for one in columns if roles.is_level(plan.sample(one), roles.LIKELY_LEVEL)]
+    levels = [one for one in levels if not keys.is_id(one)]
     is_part = len(groups) > 1 or is_money or options.units
     sets = [[one] for one in changes[:3]] or (groups[:1] if is_part else [])
     for group in [levels, *sets] if levels and not options.units else sets:
