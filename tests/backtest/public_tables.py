@@ -444,5 +444,19 @@ def loads(rng):
     }
 
 
+def yield_curve(rng):
+    level = 2 + rng.normal(0, 0.04, 200).cumsum()
+    tenors = enumerate(["1 Mo", "6 Mo", "2 Yr", "5 Yr", "10 Yr", "20 Yr", "30 Yr"])
+    curve = {name: level + k / 3 + rng.normal(0, 0.02, 200).cumsum() for k, name in tenors}
+    return {"Date": _dates(200, "B")} | {name: one.round(2) for name, one in curve.items()}
+
+
+def solar(rng):
+    power = np.maximum(0, np.sin(np.arange(240) / 12 * np.pi)) * rng.uniform(500, 900, 240)
+    biases = {"Latest": 1, "Latest P10": 0.87, "Latest P90": 1.13, "Day ahead": 1}
+    told = {name: (power * rng.normal(bias, 0.1, 240)).round(2) for name, bias in biases.items()}
+    return {"Datetime": _dates(240, "h"), "Measured": power.round(2), **told}
+
+
 def made(maker, seed=0):
     return pd.DataFrame(maker(np.random.default_rng(seed))).to_csv(index=False)

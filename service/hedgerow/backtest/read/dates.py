@@ -22,7 +22,7 @@ YEAR = 365.25 * DAY
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})[-/. ]+(\d{1,2})[-/. ]+(\d{1,4})\.?(?:[ T,]+(.+))?")
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[ T]+(\d\d:?\d\d.*)")
-_SPAN = re.compile(r"(\d[-/.\d]{7,9}(?: \S+)?) (?:-|to) \d[-/.\d]{7,9}(?: .+)?")
+_SPAN = re.compile(r"(\d[-/.\d]{7,9}(?: \S+)?) (?:-|\u2013|to) \d[-/.\d]{7,9}(?: .+)?")
 _QUARTER = re.compile(r"(\d{4})[- :]?([QM])(\d\d?)", re.IGNORECASE)
 _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
 _YEAR_AND_MONTH = re.compile(r"\d{4}[-/]\d\d?|\d\d?/\d{4}")

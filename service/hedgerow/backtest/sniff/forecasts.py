@@ -112,6 +112,11 @@ def by_names(plan: Plan) -> Readings:
     }
 
 
+def empty_outcomes(plan: Plan) -> list[Column]:
+    has_forecast = any(_FORECAST.search(one.key) for one in plan.numeric)
+    return [one for one in plan.numeric if has_forecast and one.is_empty and _has_outcome_word(one)]
+
+
 def _follows(column: Column, outcomes: list[Column]) -> Column | None:
     skills = {one: relations.skill(column.numbers, one.numbers) for one in outcomes}
     best = max(skills, key=skills.__getitem__, default=None)
@@ -185,7 +190,7 @@ def _is_error(column: Column, forecast: Column, truth: Column) -> bool:
 
 
 def _require_forecasts(plan: Plan, truth: Column) -> None:
-    """If only a name suggests the outcome, the rest must at least be of its size."""
+    """If only a name suggests the outcome, the rest must be of its size, and no bounds."""
     usual = roles.size(truth.numbers)
     if truth.key == OUTCOME or plan.options.outcome_column or not usual:
         return
@@ -195,13 +200,26 @@ def _require_forecasts(plan: Plan, truth: Column) -> None:
         for one in plan.numeric
         if not (one.is_empty or least <= roles.size(one.numbers) < roles.ANOTHER_SCALE * usual)
     ]
+    saw = "is on another scale than"
+    if not odd:
+        odd, saw = _bounds(plan, truth), "keeps, as a bound does, to one side of"
     if odd:
         names = [one.name for one in plan.numeric if one not in odd]
         found: Readings = {"if every column is a forecast": {"outcome_column": truth.name}}
         found = (
             {f"if the forecasts are {listed(names, 4)}": {"experts": names}} if names else {}
         ) | found
-        raise plan.unclear(f"{odd[0].name!r} is on another scale than {truth.name!r}", found)
+        raise plan.unclear(f"{odd[0].name!r} {saw} {truth.name!r}", found)
+
+
+def _bounds(plan: Plan, truth: Column) -> list[Column]:
+    """Those that keep to one side of the outcome, if each side has some and others cross it."""
+    sides = {}
+    for column in plan.numeric:
+        signs = np.sign(roles.known(column.numbers - truth.numbers))
+        is_one_sided = abs(signs.sum()) >= 0.7 * np.count_nonzero(signs) > 4 * roles.ENOUGH
+        sides[column] = np.sign(signs.sum()) if is_one_sided else 0
+    return [one for one in sides if sides[one]] if len(set(sides.values())) == 3 else []
 
 
 def _miss_outcome(plan: Plan) -> None:

@@ -18,6 +18,7 @@ MOST_COMPARED = 12  # columns, in pairs
 
 _COSTS = re.compile(r"cost|loss|error|latency")
 _NO_ASSETS = re.compile(r"(volume|dividends?|earnings|rate|yield|ratio|marketcap|cpi)$")
+_TENOR = re.compile(r"\d+(m|mo|months?|y|yr|years?)|dgs\d+(mo)?")
 
 
 def read(plan: Plan) -> bool:
@@ -125,6 +126,9 @@ def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) ->
         return f"its columns are not alike, as experts' are: {'; '.join(told)}"
     for total, changes in _running(plan, columns)[:1]:
         return f"{total.name!r} is a running total of {changes.name!r}, and so no rival to it"
+    is_curve = len(columns) > 1 and all(_TENOR.fullmatch(one.key) for one in columns)
+    if is_curve and Role.PRICE in held and not (options.prices or options.units):
+        return "its columns are named as a curve's maturities, and yields are no prices"
     pairs = [
         (a.name, b.name, a.numbers, b.numbers) for a, b in combinations(columns[:MOST_COMPARED], 2)
     ]
@@ -144,6 +148,8 @@ def _objection(plan: Plan, columns: list[Column], groups: list[list[Column]]) ->
         return None
     if tracked := forecasts.tracked(plan):
         return f"the other columns follow {tracked[0].name!r}, as forecasts follow an outcome"
+    for outcome in forecasts.empty_outcomes(plan)[:1]:
+        return f"{outcome.name!r} is named as the outcome of forecasts, but has no values"
     if forecasts.by_names(plan):
         return "its columns are named as forecasts and their outcome"
     if len(columns) > 1 and all(_COSTS.search(column.key) for column in columns):
