@@ -45,6 +45,7 @@ def site(locked_down):
 @pytest.mark.parametrize("rules", [LEAST, ["+@all", "-@dangerous"]], ids=["least", "usual"])
 def test_everything_works_under_an_acl(site, rules, tmp_path):
     site.allow(*rules)
+    site.store.client.acl_log_reset()
     http = site.service.http
     ok(http.get("/readyz"))
     session = Remote.create(http, api.EVERY_KIND["bandit"])
@@ -57,8 +58,8 @@ def test_everything_works_under_an_acl(site, rules, tmp_path):
     assert (saved.returncode, saved.stdout) == (0, "Saved 1 session.\n"), saved.stderr
     assert "does not allow INFO" in saved.stderr
     ok(http.delete(session.path))
-    assert site.store.client.acl_log()[0]["object"] == "info"
-    assert {one["object"] for one in site.store.client.acl_log()} <= {"info", "client|setinfo"}
+    denied = {one["object"] for one in site.store.client.acl_log()}
+    assert denied - {"client|setinfo"} == {"info"}  # redis-py tries it, and ignores a refusal
 
 
 def test_the_acl_and_the_check_at_start_have_every_command_of_every_script(site):
