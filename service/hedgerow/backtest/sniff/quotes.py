@@ -107,11 +107,17 @@ def choose(plan: Plan, prices: list[Column]) -> None:
     plan.leave_out(plan.numeric, "other fields of the quotes")
 
 
+def levels_among(plan: Plan, columns: list[Column], most: float = roles.SURE_LEVEL) -> list[Column]:
+    """Those that could be offered as prices. An id may climb as one does."""
+    return [
+        one for one in columns if not keys.is_id(one) and roles.is_level(plan.sample(one), most)
+    ]
+
+
 def readings(plan: Plan) -> Readings:
     if plan.options.units is not None or plan.options.kind not in (None, "portfolio", "bit"):
         return {}
-    levels = [one for one in plan.numeric if roles.is_level(plan.sample(one))]
-    levels = [one for one in levels if not keys.is_id(one)]
+    levels = levels_among(plan, plan.numeric)
     found = [column.name for column in _closes(plan) or levels[:3] * (len(levels) <= 3)]
     if any(plan.options.names(column.name) for column in plan.numeric):
         return {

@@ -13,6 +13,7 @@ from hedgerow.backtest.read.grid import Column
 from hedgerow.backtest.sniff import forecasts, keys, logs, quotes, relations, roles
 from hedgerow.backtest.sniff.plan import Plan
 from hedgerow.backtest.sniff.roles import Role
+from hedgerow.learning.jit import Floats
 
 MOST_COMPARED = 12  # columns, in pairs
 
@@ -70,17 +71,16 @@ def _groups(plan: Plan, columns: list[Column]) -> list[list[Column]]:
             family = role if _stands_out(column, sizes, set(held.values())) else None
         elif len(values) >= roles.ENOUGH:  # prices' sizes say nothing
             is_price = values.min() > 0 and np.median(np.abs(np.diff(np.log(values)))) < 0.15
-            is_doubted = _NO_ASSETS.search(column.key) or _counts_things(column)
+            is_doubted = _NO_ASSETS.search(column.key) or (column.is_whole and _is_count(values))
             is_told = plan.options.prices or plan.options.names(column.name)
             family = None if is_price and (is_told or not is_doubted) else role
         groups.setdefault(family, []).append(column)
     return sorted(groups.values(), key=lambda group: (group is not groups.get(None), -len(group)))
 
 
-def _counts_things(column: Column) -> bool:
-    """Whole numbers that seldom move, or are in the millions, as a count of shares is."""
-    values = roles.known(column.numbers)
-    return column.is_whole and bool(values.min() >= 1e6 or np.median(np.abs(np.diff(values))) == 0)
+def _is_count(whole: Floats) -> bool:
+    """Whether whole numbers seldom move, or are in the millions, as a count of shares is."""
+    return bool(whole.min() >= 1e6 or np.median(np.abs(np.diff(whole))) == 0)
 
 
 def _stands_out(column: Column, sizes: dict[Column, float], held: set[Role]) -> bool:
@@ -218,8 +218,7 @@ def _choices(plan: Plan, columns: list[Column], groups: list[list[Column]]) -> R
     options, found = plan.options, {}
     is_money = options.prices or options.kind == "portfolio"
     changes = list(dict.fromkeys(one for _, one in _running(plan, columns)))
-    levels = [one for one in columns if roles.is_level(plan.sample(one), roles.LIKELY_LEVEL)]
-    levels = [one for one in levels if not keys.is_id(one)]
+    levels = quotes.levels_among(plan, columns, roles.LIKELY_LEVEL)
     is_part = len(groups) > 1 or is_money or options.units
     sets = [[one] for one in changes[:3]] or (groups[:1] if is_part else [])
     for group in [levels, *sets] if levels and not options.units else sets:
