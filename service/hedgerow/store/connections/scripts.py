@@ -80,7 +80,9 @@ class Scripts:
     def _share_out(self, script: Script, calls: list[Call], replies: Any) -> None:
         if isinstance(replies, Exception):
             if len(calls) > 1 and self._is_for_joining(replies):
-                replies = ClusterCrossSlotError()
+                for call in calls:
+                    self._run_alone(script, call)
+                return
             replies = [replies] * len(calls)
         for call, reply in zip(calls, replies, strict=True):
             if not isinstance(reply, Exception):
